@@ -5,8 +5,8 @@ use std::time::Instant;
 use cubemend_cube::{Metadata, Samples, Shape};
 use cubemend_io::{Mask, MemorySource, Source, limits};
 
-use crate::progress::Run;
 use crate::repair::{Outcome, repair};
+use crate::run::Run;
 use crate::scene::{Input, Scene};
 use crate::{Error, ErrorKind, Options, Report, Result, Sample};
 

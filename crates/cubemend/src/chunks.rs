@@ -9,7 +9,7 @@ use cubemend_cube::{Region, Shape, Window};
 use cubemend_solver::Model;
 use serde::{Deserialize, Serialize};
 
-use crate::progress::Run;
+use crate::run::Run;
 use crate::scene::{Scene, crop_windows};
 use crate::{Cube, Error, ErrorKind, Options, Result, Sample, array, repair};
 

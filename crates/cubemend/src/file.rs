@@ -7,8 +7,8 @@ use std::time::Instant;
 use cubemend_cube::{Samples, Window};
 use cubemend_io::{Header, OpenOptions, Source, Target, check_output, write_atomically};
 
-use crate::progress::Run;
 use crate::repair::{StateFile, repair};
+use crate::run::Run;
 use crate::scene::{FillMask, Input, Scene};
 use crate::{Error, ErrorKind, Options, Report, Result, Stage, preview};
 

@@ -36,6 +36,7 @@ mod preview;
 mod progress;
 mod repair;
 mod report;
+mod run;
 mod scene;
 
 pub use array::{Cube, Repaired, inpaint};

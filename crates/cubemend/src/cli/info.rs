@@ -10,8 +10,8 @@ use serde::Serialize;
 use super::console::{self, Console};
 use super::options::{InputArgs, MissingArgs};
 use crate::Result;
-use crate::progress::Run;
 use crate::report::words::{Line, amount, band_list, count, defect_list};
+use crate::run::Run;
 use crate::scene::{DefectCounts, Missing, Scene};
 
 /// Rises when a field of the JSON changes its meaning or goes away.

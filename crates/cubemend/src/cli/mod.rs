@@ -27,8 +27,6 @@ use crate::{Error, ErrorKind, Result};
 const SUCCESS: u8 = 0;
 const FAILURE: u8 = 1;
 const USAGE: u8 = 2;
-/// What a shell reports for Ctrl-C.
-const INTERRUPTED: u8 = 130;
 
 /// Repairs hyperspectral cubes from the damaged cube alone
 #[derive(Parser)]
@@ -96,7 +94,7 @@ fn fail(error: &Error) -> u8 {
     console::error(error);
     match error.kind() {
         ErrorKind::Options => USAGE,
-        ErrorKind::Cancelled => INTERRUPTED,
+        ErrorKind::Cancelled => interrupt::STATUS,
         _ => FAILURE,
     }
 }

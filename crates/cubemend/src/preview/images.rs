@@ -8,7 +8,7 @@ use image::imageops::{self, FilterType};
 use image::{Rgb, RgbImage};
 
 use super::PANEL;
-use crate::progress::Run;
+use crate::run::Run;
 use crate::scene::{Scene, pass, strips};
 use crate::{Result, Stage};
 

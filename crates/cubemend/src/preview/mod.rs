@@ -12,7 +12,7 @@ use embedded_graphics::prelude::*;
 use canvas::{Canvas, INK};
 use images::Images;
 
-use crate::progress::Run;
+use crate::run::Run;
 use crate::scene::Scene;
 use crate::{Error, ErrorKind, Result};
 

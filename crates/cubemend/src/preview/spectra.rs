@@ -51,10 +51,10 @@ pub fn choose(scene: &Scene) -> Vec<(usize, usize)> {
 pub struct Spectrum {
     title: String,
     unit: &'static str,
-    points: Vec<Sample>,
+    points: Vec<PlotPoint>,
 }
 
-struct Sample {
+struct PlotPoint {
     position: f64,
     observed: Option<f64>,
     repaired: f64,
@@ -66,12 +66,12 @@ impl Spectrum {
         let (before, after) = (scene.read(pixel)?, repaired.read(pixel)?);
         let is_usable = |list: &Vec<f64>| list.iter().all(|w| w.is_finite() && *w > 0.0);
         let wavelengths = scene.header().metadata.wavelengths_nm().filter(is_usable);
-        let sample = |(&band, &is_hole): (&usize, &bool)| Sample {
+        let point = |(&band, &is_hole): (&usize, &bool)| PlotPoint {
             position: wavelengths.as_ref().map_or(band as f64 + 1.0, |list| list[band]),
             observed: (!is_hole).then(|| before.samples.get(band)),
             repaired: after.get(band),
         };
-        let mut points: Vec<_> = scene.bands().iter().zip(&before.holes).map(sample).collect();
+        let mut points: Vec<_> = scene.bands().iter().zip(&before.holes).map(point).collect();
         points.retain(|point| !scene.no_data().matches(point.repaired));
         points.sort_by(|a, b| a.position.total_cmp(&b.position));
         let state = match scene.holes_in_pixel(row, col) {

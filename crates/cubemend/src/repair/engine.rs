@@ -6,7 +6,7 @@ use cubemend_io::{Header, Source};
 use cubemend_solver::{Model, Monitor, Settings};
 
 use super::{Mosaic, Tiling};
-use crate::progress::Run;
+use crate::run::Run;
 use crate::{ErrorKind, Result, Stage};
 
 /// The residuals of each iteration on one tile.

@@ -25,7 +25,7 @@ use overview::Overview;
 pub(crate) use state::StateFile;
 use tiling::Tiling;
 
-use crate::progress::Run;
+use crate::run::Run;
 use crate::scene::{self, Scene};
 use crate::{Error, ErrorKind, Result, Stage};
 

@@ -6,7 +6,7 @@
 use cubemend_cube::{Cube, Observation, Region, Shape, Window};
 
 use super::{Engine, Plan};
-use crate::progress::Run;
+use crate::run::Run;
 use crate::scene::{Piece, Scene, pass, strips};
 use crate::{Result, Stage};
 

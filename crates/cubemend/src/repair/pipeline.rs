@@ -7,7 +7,7 @@ use cubemend_cube::Cube;
 
 use super::tiling::Tile;
 use super::{Engine, History, Mosaic, Overview, Plan};
-use crate::progress::Run;
+use crate::run::Run;
 use crate::scene::{Piece, Scene};
 use crate::{Result, Stage};
 

@@ -10,7 +10,7 @@ use serde_json::{Map, Value, json};
 use super::Plan;
 use super::journal::Journal;
 use crate::error::printable;
-use crate::progress::Run;
+use crate::run::Run;
 use crate::scene::Scene;
 use crate::{Error, ErrorKind, Result};
 

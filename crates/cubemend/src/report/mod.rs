@@ -11,8 +11,8 @@ use cubemend_solver::Findings;
 use serde::Serialize;
 
 use crate::options::Recipe;
-use crate::progress::Run;
 use crate::repair::{History, Outcome};
+use crate::run::Run;
 use crate::scene::{DefectCounts, Missing, Scene};
 
 /// Rises when a field of the JSON changes its meaning or goes away.

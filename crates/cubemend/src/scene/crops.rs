@@ -29,7 +29,7 @@ impl Scene {
         let mut seen = vec![0; self.bands().len()];
         crops.iter().for_each(|crop| count_observed(crop, &mut seen));
         for (index, band) in self.survey.bands.iter().enumerate() {
-            let (row, col) = band.witness;
+            let (row, col) = band.observed_at;
             let wanted = if crops.len() < 2 * count { side * side / 4 } else { 1 };
             let is_shown = windows.iter().any(|window| window.index_of(row, col).is_some());
             if seen[index] < band.observed.min(wanted) && !is_shown {

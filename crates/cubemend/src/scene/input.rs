@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use cubemend_cube::{Cube, NoData, Samples, Window};
 use cubemend_io::{Header, Mask, Source};
 
-use super::detect::Defects;
+use super::defects::Defects;
 use crate::options::Recipe;
 use crate::{BadBands, Error, ErrorKind, Result};
 

@@ -4,6 +4,7 @@
 //! few bytes for each pixel and nothing for each sample.
 
 mod crops;
+mod defects;
 mod detect;
 mod fill_mask;
 mod input;
@@ -16,7 +17,7 @@ use cubemend_cube::{Cube, Observation, Region, Samples, Window};
 use cubemend_io::Header;
 
 pub(crate) use crops::crop_windows;
-pub(crate) use detect::DefectCounts;
+pub(crate) use defects::DefectCounts;
 pub(crate) use fill_mask::FillMask;
 pub(crate) use input::Input;
 pub(crate) use missing::Missing;
@@ -26,7 +27,7 @@ pub(crate) use units::Units;
 
 use crate::Result;
 use crate::options::Recipe;
-use crate::progress::Run;
+use crate::run::Run;
 
 /// The most memory that a scene takes for each of its pixels.
 pub(crate) const BYTES_PER_PIXEL: usize = 12;
@@ -55,13 +56,11 @@ impl Scene {
     pub fn survey(mut input: Input, run: &Run) -> Result<Self> {
         let (mut survey, probes) = Survey::take(&mut input, run)?;
         let detect = run.options.recipe.detect;
-        let mut defects = detect::Defects::new(
-            &survey,
-            if detect { probes.faults() } else { probes.plain_faults() },
-        );
+        let lines = if detect { probes.faults() } else { probes.plain_faults() };
+        let defects = detect::surveyed(&survey, lines);
         let mut counts = defects.counts();
         if detect {
-            defects.add_spots(&input, run)?;
+            let defects = detect::with_spots(defects, &input, run)?;
             counts = defects.counts();
             input.defects = Some(defects);
             (survey, _) = Survey::take(&mut input, run)?;

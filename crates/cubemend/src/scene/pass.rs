@@ -3,10 +3,10 @@
 use cubemend_cube::{Shape, Window};
 use rayon::prelude::*;
 
-use crate::progress::Run;
+use crate::run::Run;
 use crate::{Result, Stage};
 
-/// The samples in one window of a pass.
+/// The samples in one window of a pass. A scene's digest depends on it, and stored states on that.
 pub(super) const WINDOW_SAMPLES: usize = 2 << 20;
 /// The memory that the work on such a window may take.
 const WINDOW_BYTES: u64 = 48 << 20;

@@ -8,9 +8,9 @@ use cubemend_cube::{NoData, Region, Shape, Window};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::input::{Input, Reading};
-use super::{pass, strips};
+use super::pass::{pass, strips};
 use crate::options::Recipe;
-use crate::progress::Run;
+use crate::run::Run;
 use crate::{Result, Stage};
 
 /// The largest value may lie in this range, where sums of its square are still safe in `f32`.
@@ -43,8 +43,9 @@ pub(super) struct Pixel {
 pub(super) struct Band {
     pub observed: usize,
     /// A pixel amid those where the band is observed, in the strip that has the most of them.
-    pub witness: (usize, usize),
-    observed_near_witness: usize,
+    pub observed_at: (usize, usize),
+    /// How many that strip has.
+    observed_in_strip: usize,
 }
 
 impl Survey {
@@ -128,9 +129,10 @@ impl Survey {
             let mut seen = spectra.filter(|(_, spectrum)| !spectrum[band].is_nan());
             // Any will do for a band that is observed nearly everywhere, and the first is cheapest.
             let skipped = if 2 * count as usize > blank.len() { 0 } else { count as usize / 2 };
-            let witness = if count > 0 { seen.nth(skipped) } else { None };
-            let (witness, observed) = (witness.map_or((0, 0), |(at, _)| at), count as usize);
-            Band { observed, witness, observed_near_witness: observed }
+            let observed_at = if count > 0 { seen.nth(skipped) } else { None };
+            let (observed_at, observed) =
+                (observed_at.map_or((0, 0), |(at, _)| at), count as usize);
+            Band { observed, observed_at, observed_in_strip: observed }
         };
         let marks: &[u8] = bytemuck::cast_slice(marked.as_deref().unwrap_or_default());
         let peak = f64::from(peaks.into_iter().fold(0.0, f32::max));
@@ -154,7 +156,7 @@ impl Survey {
     fn append(&mut self, strip: Window, part: Self) {
         self.pixels.extend(part.pixels);
         for (band, new) in self.bands.iter_mut().zip(part.bands) {
-            let best = if new.observed > band.observed_near_witness { new } else { *band };
+            let best = if new.observed > band.observed_in_strip { new } else { *band };
             *band = Band { observed: band.observed + new.observed, ..best };
         }
         for (row, col) in strip.positions() {

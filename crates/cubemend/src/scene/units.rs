@@ -2,7 +2,7 @@
 
 use cubemend_cube::Cube;
 
-use super::Input;
+use super::input::Input;
 
 /// The solver's values are the stored ones, but for two things. They are scaled into the range of
 /// `f32`. And where each band has its own gain or offset, they are levelled, so that a spectrum is

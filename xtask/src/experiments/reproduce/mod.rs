@@ -12,7 +12,7 @@ use cubemend_cube::{Comparison, Convention, Cube};
 use cubemend_io::write_atomically;
 
 use self::paper::{Table, Tile};
-use self::state::{Conditions, Figures, Outcome, Run, State};
+use self::state::{Conditions, Figures, Run, Scoring, State};
 use super::contender::{Arena, Attempt, Contender};
 
 /// The row of the damaged cube itself.
@@ -100,17 +100,17 @@ fn name(row: Option<Contender>) -> String {
     row.map_or(INPUT.into(), Contender::name)
 }
 
-fn judge(attempt: Attempt, clean: &Cube, damaged: &Cube, is_shown: bool) -> Result<Outcome> {
+fn judge(attempt: Attempt, clean: &Cube, damaged: &Cube, is_shown: bool) -> Result<Scoring> {
     let (cube, seconds) = match attempt {
         Attempt::Repaired { cube, seconds } => (cube, seconds),
-        Attempt::Refused(cause) => return Ok(Outcome::Refused(cause)),
+        Attempt::Refused(cause) => return Ok(Scoring::Refused(cause)),
     };
     let scores = |convention| {
         let scores = Comparison { peak: 1.0, convention }.of_cubes(clean, &cube, damaged).cube;
         scores.filter(|scores| scores.mpsnr.is_finite()).context("the tile has no finite MPSNR")
     };
     let (standard, paper) = (scores(Convention::Standard)?, scores(Convention::Paper)?);
-    Ok(Outcome::Scored(Figures {
+    Ok(Scoring::Scored(Figures {
         decibels: standard.mpsnr,
         paper: [paper.mpsnr, paper.mssim.context("the tile has no MSSIM")?],
         seconds,

@@ -31,12 +31,12 @@ pub struct Run {
     pub table: Table,
     pub row: String,
     pub seed: u64,
-    pub outcome: Outcome,
+    pub outcome: Scoring,
 }
 
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub enum Outcome {
+pub enum Scoring {
     Scored(Figures),
     /// Why the method cannot do the job.
     Refused(String),
@@ -94,8 +94,8 @@ impl State {
 impl Run {
     pub fn figures(&self) -> Option<&Figures> {
         match &self.outcome {
-            Outcome::Scored(figures) => Some(figures),
-            Outcome::Refused(_) => None,
+            Scoring::Scored(figures) => Some(figures),
+            Scoring::Refused(_) => None,
         }
     }
 }

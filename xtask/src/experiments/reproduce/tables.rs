@@ -1,7 +1,7 @@
 //! The two tables, in Markdown.
 
 use super::paper::Table;
-use super::state::{Figures, Outcome, State};
+use super::state::{Figures, Scoring, State};
 use crate::experiments::markdown;
 
 const HEADING: [&str; 8] =
@@ -18,10 +18,10 @@ pub fn render(state: &State, rows: &[String]) -> String {
             if !runs.is_empty() {
                 cells.push(line(table, row, &runs));
             }
-            if let Some(Outcome::Refused(cause)) = state
+            if let Some(Scoring::Refused(cause)) = state
                 .row(table, row)
                 .map(|run| &run.outcome)
-                .find(|o| matches!(o, Outcome::Refused(_)))
+                .find(|o| matches!(o, Scoring::Refused(_)))
             {
                 notes += &format!("`{row}` refused: {cause}.\n\n");
             }

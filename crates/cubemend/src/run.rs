@@ -1,0 +1,67 @@
+//! One run's link to its caller.
+
+use std::sync::Mutex;
+
+use crate::{Error, ErrorKind, Options, Progress, Result, Stage};
+
+/// The options come in, progress and warnings go out.
+pub(crate) struct Run<'a> {
+    pub options: &'a Options,
+    warnings: Mutex<Vec<String>>,
+}
+
+impl<'a> Run<'a> {
+    pub fn new(options: &'a Options) -> Self {
+        Self { options, warnings: Mutex::default() }
+    }
+
+    /// Reports progress, and fails if the caller has had enough.
+    pub fn advance(&self, stage: Stage, fraction: f32) -> Result<()> {
+        self.show(stage, fraction);
+        match self.options.cancel.is_cancelled() {
+            true => Err(Error::new(ErrorKind::Cancelled, "cancelled")),
+            false => Ok(()),
+        }
+    }
+
+    /// A monitor for solver call number `step` of the `steps` in `stage`.
+    pub fn monitor(&self, stage: Stage, step: usize, steps: usize) -> StepMonitor<'_> {
+        StepMonitor { run: self, stage, step, steps }
+    }
+
+    pub fn warn(&self, warning: impl Into<String>) {
+        let warning = warning.into();
+        if let Some(callback) = &self.options.on_warning {
+            callback(&warning);
+        }
+        self.warnings.lock().expect("a push does not panic").push(warning);
+    }
+
+    pub fn warnings(&self) -> Vec<String> {
+        self.warnings.lock().expect("a push does not panic").clone()
+    }
+
+    fn show(&self, stage: Stage, fraction: f32) {
+        if let Some(callback) = &self.options.on_progress {
+            callback(Progress { stage, fraction: fraction.clamp(0.0, 1.0) });
+        }
+    }
+}
+
+/// See [`Run::monitor`].
+pub(crate) struct StepMonitor<'a> {
+    run: &'a Run<'a>,
+    stage: Stage,
+    step: usize,
+    steps: usize,
+}
+
+impl cubemend_solver::Monitor for StepMonitor<'_> {
+    fn progress(&self, fraction: f32) {
+        self.run.show(self.stage, (self.step as f32 + fraction) / self.steps as f32);
+    }
+
+    fn cancelled(&self) -> bool {
+        self.run.options.cancel.is_cancelled()
+    }
+}

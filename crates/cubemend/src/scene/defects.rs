@@ -1,0 +1,58 @@
+//! The undeclared defects of a whole scene.
+
+use std::collections::BTreeSet;
+
+use cubemend_cube::defects::{LineCounts, Lines, is_flat};
+use cubemend_cube::{Cube, Window};
+use serde::Serialize;
+
+/// Samples that hold a value, but not a measurement.
+pub(super) struct Defects {
+    pub flat_pixels: usize,
+    pub lines: Lines,
+    pub pixels: BTreeSet<(usize, usize)>,
+    pub samples: BTreeSet<(usize, usize, usize)>,
+}
+
+/// How many defects of each kind there are.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+pub(crate) struct DefectCounts {
+    #[serde(flatten)]
+    pub lines: LineCounts,
+    /// Pixels with one value in every band, whether alone, in lines or in a border.
+    pub flat_pixels: usize,
+    /// Other faulty pixels.
+    pub pixels: usize,
+    /// Faulty samples in pixels that are otherwise sound.
+    pub samples: usize,
+}
+
+impl Defects {
+    /// Makes the defects missing in `cube`, which holds `window` of the scene.
+    pub fn erase(&self, window: Window, cube: &mut Cube) {
+        let erase_flat = |cube: &mut Cube| {
+            let flat = cube.spectra_mut().filter(|it| self.flat_pixels > 0 && is_flat(it));
+            flat.for_each(|spectrum| spectrum.fill(f32::NAN));
+        };
+        // A faulty line may take so many of a stuck pixel's bands that it no longer counts as flat,
+        // or be all that kept it from being so.
+        erase_flat(cube);
+        self.lines.erase(window, cube);
+        erase_flat(cube);
+        let (bands, first, end) = (cube.shape().bands, window.col, window.col + window.cols);
+        for (row, line) in window.row_range().zip(cube.values_mut().chunks_mut(window.cols * bands))
+        {
+            for (_, col) in self.pixels.range((row, first)..(row, end)) {
+                line[(col - first) * bands..][..bands].fill(f32::NAN);
+            }
+            for (_, col, band) in self.samples.range((row, first, 0)..(row, end, 0)) {
+                line[(col - first) * bands + band] = f32::NAN;
+            }
+        }
+    }
+
+    pub fn counts(&self) -> DefectCounts {
+        let (pixels, samples) = (self.pixels.len(), self.samples.len());
+        DefectCounts { lines: self.lines.counts(), flat_pixels: self.flat_pixels, pixels, samples }
+    }
+}
