@@ -5,7 +5,7 @@ use std::time::Duration;
 use std::{fs, thread};
 
 use cubemend::{Cancel, DeviceChoice, ErrorKind, Files, Method, Options, Stage};
-use cubemend_cube::{Cube, Metadata, SampleType, Samples, Shape};
+use cubemend_cube::{Cube, Metadata, SampleType, Samples, Shape, Window};
 
 use crate::support::*;
 
@@ -13,18 +13,23 @@ const SHAPE: Shape = Shape::new(100, 120, 6);
 const ARGS: &str = "in.npy -o out.npy --memory 1M";
 const STATE: &str = "out.npy.cubemend-state";
 
-/// A folder in which the run of [`ARGS`] was cancelled once `stage` had come this far.
-fn interrupted(stage: Stage, fraction: f32) -> Folder {
-    let (folder, cancel) = (Folder::with(&striped(SHAPE).1), Cancel::new());
-    let options = Options::new().method(Method::LrsPnp).device(DeviceChoice::Cpu).memory(1 << 20);
+/// Repairs `in.npy` on the CPU in the smallest tiles, until `stage` has come this far.
+fn interrupt(folder: &Folder, options: Options, stage: Stage, fraction: f32) {
+    let (options, cancel) = (options.device(DeviceChoice::Cpu).memory(1 << 20), Cancel::new());
     let options = options.cancel(cancel.clone()).on_progress(move |progress| {
         if progress.stage == stage && progress.fraction >= fraction {
             cancel.cancel();
         }
     });
-    let files = Files::new(folder.path("in.npy"), folder.path("out.npy"));
+    let files = Files::new(folder.path("in.npy"), folder.path("out.npy")).resume(true);
     assert_eq!(cubemend::inpaint_file(&files, &options).unwrap_err().kind(), ErrorKind::Cancelled);
     assert_eq!(folder.names(), ["in.npy", STATE]);
+}
+
+/// A folder in which the run of [`ARGS`] was interrupted.
+fn interrupted(stage: Stage, fraction: f32) -> Folder {
+    let folder = Folder::with(&striped(SHAPE).1);
+    interrupt(&folder, Options::new().method(Method::LrsPnp), stage, fraction);
     folder
 }
 
@@ -87,21 +92,75 @@ fn a_changed_input_or_setting_is_refused_and_the_state_is_kept() {
     assert_eq!(folder.names(), ["in.npy", "out.npy"]);
 }
 
-/// The fixture is four tiles of nine, with a trained net. It must never be made anew: a change to
-/// the format or to the model needs a migration that keeps this passing.
 #[test]
-fn state_of_format_1_is_resumed() {
+fn a_run_resumes_on_other_threads_with_the_network_that_it_began_with() {
+    let folder = Folder::with(&striped(SHAPE).1);
+    interrupt(&folder, Options::new().training_steps(20).threads(1), Stage::Repair, 0.5);
+    let args = "inpaint in.npy --memory 1M --training-steps 20 --device cpu";
+    let resumed = folder.run(&format!("{args} -o out.npy --resume --threads 5"));
+    assert_says(&resumed.stdout, "of them resumed");
+    assert!(!resumed.stderr.contains("began this run"), "{resumed:?}");
+    folder.succeed(&format!("{args} -o straight.npy --threads 2"));
+    assert!(folder.bytes("out.npy") == folder.bytes("straight.npy"));
+}
+
+#[test]
+fn a_state_of_a_later_format_is_refused_and_kept() {
+    let folder = Folder::with(&striped(SHAPE).1);
+    fs::write(folder.path(STATE), "cubemend state 30\n").unwrap();
+    assert_says(&folder.run(&quick(&format!("{ARGS} --resume"))).stderr, "a later release");
+    assert_eq!(folder.names(), ["in.npy", STATE]);
+}
+
+/// Each is four tiles of nine, as the release that brought its format wrote them. None must ever be
+/// made anew.
+const FORMAT_1: &[u8] = include_bytes!("../fixtures/version-1.cubemend-state");
+const FORMAT_2: &[u8] = include_bytes!("../fixtures/version-2.cubemend-state");
+const FIXTURE_ARGS: &str = "inpaint in.npy --nodata 0 --memory 1M --training-steps 20 --device cpu";
+
+/// A folder with one of these states, and its input.
+fn begun(state: &[u8]) -> Folder {
     let counts = Cube::from_fn(Shape::new(72, 72, 3), |row, col, band| {
         let texture = (row * row + 3 * col * (band + 1)) % 5;
         if col % 11 == 5 { 0.0 } else { (20 + row + col + 20 * band + texture) as f32 }
     });
     let folder = Folder::new();
     folder.write("in.npy", Samples::from(counts).cast(SampleType::U8), Metadata::default());
-    fs::write(folder.path(STATE), include_bytes!("../fixtures/version-1.cubemend-state")).unwrap();
+    fs::write(folder.path(STATE), state).unwrap();
+    folder
+}
 
-    let args = "inpaint in.npy --nodata 0 --memory 1M --training-steps 20 --device cpu";
-    folder.succeed(&format!("{args} -o out.npy --resume --report report.json"));
-    folder.succeed(&format!("{args} -o straight.npy"));
-    assert_eq!(folder.json("report.json")["resumed_tiles"], 4);
-    assert!(rmse(&folder.cube("out.npy"), &folder.cube("straight.npy")) < 1.0);
+#[test]
+fn a_state_of_each_format_keeps_its_tiles() {
+    for state in [FORMAT_1, FORMAT_2] {
+        let folder = begun(state);
+        assert_says(
+            &folder.run(&format!("{FIXTURE_ARGS} -o out.npy --resume --seed 1")).stderr,
+            "because seed changed",
+        );
+        folder.succeed(&format!("{FIXTURE_ARGS} -o out.npy --resume --report report.json"));
+        folder.succeed(&format!("{FIXTURE_ARGS} -o straight.npy"));
+        let report = folder.json("report.json");
+        assert!(report["resumed_tiles"] == 4 && report["tiles"] == 9, "{report}");
+        assert!(report["residuals"][0][0]["change"].as_f64() > Some(0.0), "{report}");
+        assert!(rmse(&folder.cube("out.npy"), &folder.cube("straight.npy")) < 1.5);
+        // No later tile fades into this corner, so each of its rows lies in the state as it is.
+        let corner = folder.read("out.npy").1.crop(Window::spanning(0..16, 0..16));
+        for row in corner.bytes().chunks(16 * 3) {
+            assert!(state.windows(row.len()).any(|stored| stored == row));
+        }
+    }
+}
+
+#[test]
+fn an_older_state_can_be_interrupted_again_and_still_warns() {
+    let (once, twice) = (begun(FORMAT_1), begun(FORMAT_1));
+    interrupt(&twice, Options::new().no_data(0.0).training_steps(20), Stage::Repair, 0.7);
+    for (folder, resumed) in [(&once, "4 of them resumed"), (&twice, "6 of them resumed")] {
+        let output = folder.run(&format!("{FIXTURE_ARGS} -o out.npy --resume"));
+        assert_says(&output.stdout, resumed);
+        assert_says(&output.stderr, "cubemend 0.1.0 began this run");
+        assert_says(&output.stderr, "the model is fitted again");
+    }
+    assert!(once.bytes("out.npy") == twice.bytes("out.npy"));
 }

@@ -27,6 +27,29 @@ fn tiles_cost_under_a_tenth_of_a_decibel() {
 }
 
 #[test]
+fn any_number_of_threads_gives_the_same_bytes() {
+    // Of a high rank, and in tiles above the smallest, whose size could follow the threads.
+    let materials = Cube::from_fn(Shape::new(150, 170, 12), |row, col, band| {
+        let material = |n: usize| {
+            let (y, x, n) = (row as f32, col as f32, n as f32);
+            (y / (3.0 + n) + x / (11.0 - n)).sin() * (0.26 * n * (band as f32 + 0.5)).cos()
+        };
+        1.0 + 0.1 * (0..6).map(material).sum::<f32>()
+    });
+    let folder = Folder::with(&without(&noisy(&materials), |_, col, _| col % 11 == 3));
+    let repair = |threads: usize| {
+        let args = "in.npy -o out.npy --report out.json --memory 64M --force";
+        folder.inpaint(&format!("{args} --threads {threads}"));
+        let report = folder.json("out.json");
+        let [rank, tiles] = ["rank", "tiles"].map(|field| report[field].as_u64().unwrap());
+        assert!(rank > 2 && (2..20).contains(&tiles), "rank {rank} in {tiles} tiles");
+        folder.bytes("out.npy")
+    };
+    let on_one = repair(1);
+    assert!(repair(2) == on_one && repair(16) == on_one);
+}
+
+#[test]
 fn observed_samples_are_kept_where_tiles_overlap() {
     let damaged = striped(SHAPE).1;
     let [_, tiled] = whole_and_tiled(&damaged, "--keep-observed");

@@ -5,12 +5,11 @@ use cubemend_cube::{Cube, NoData, Observation, SampleType, Samples};
 use cubemend_io::{Header, Source};
 use cubemend_solver::{Model, Monitor, Settings};
 
-use super::{Mosaic, Tiling};
+use super::mosaic::Mosaic;
+use super::state::History;
+use super::tiling::Tiling;
 use crate::run::Run;
 use crate::{ErrorKind, Result, Stage};
-
-/// The residuals of each iteration on one tile.
-pub(crate) type History = Vec<cubemend_solver::Residuals>;
 
 /// How often the tiles are halved before the GPU is given up. Smaller tiles help a full one, and
 /// cost a lost one only as many quick failures.

@@ -3,10 +3,10 @@
 //! A small scene takes the same path as a large one. It is simply one tile.
 
 mod engine;
-mod journal;
 mod mosaic;
 mod overview;
 mod pipeline;
+mod plan;
 mod state;
 mod tiling;
 
@@ -15,22 +15,17 @@ use std::slice;
 use cubemend_compute::Device;
 use cubemend_io::Header;
 use cubemend_solver::{Model, Settings};
-use serde::{Deserialize, Serialize};
 
 use engine::Engine;
-pub(crate) use engine::History;
-use journal::Journal;
 pub(crate) use mosaic::Mosaic;
 use overview::Overview;
-pub(crate) use state::StateFile;
-use tiling::Tiling;
+use plan::Plan;
+use state::StoredTiles;
+pub(crate) use state::{History, StateFile};
 
 use crate::run::Run;
-use crate::scene::{self, Scene};
+use crate::scene::Scene;
 use crate::{Error, ErrorKind, Result, Stage};
-
-/// The memory that the program and a device take before there is any tile.
-const BASE_BYTES: u64 = 80 << 20;
 
 /// A repaired scene.
 pub(crate) struct Outcome {
@@ -42,27 +37,18 @@ pub(crate) struct Outcome {
     pub device: Device,
 }
 
-/// All that the tiles share. With the scene, it settles every byte of the result.
-#[derive(Serialize, Deserialize)]
-struct Plan {
-    model: Model,
-    tiling: Tiling,
-}
-
 /// Repairs `scene`. With a `state` file the tiles are kept there, and else in memory.
 pub(crate) fn repair(scene: &Scene, state: Option<&StateFile>, run: &Run) -> Result<Outcome> {
     let mut engine = Engine::open(run)?;
-    let identity = state::Identity::of(scene, engine.device(), run);
-    if let Some((plan, journal)) =
-        state.map(|state| state.reopen(&identity, run)).transpose()?.flatten()
-    {
-        return solve(scene, plan, Some(journal), engine, run);
-    }
+    let identity = state::identity(scene, engine.device(), &run.options.recipe);
+    let begun = state.map(|state| state.reopen(&identity, run)).transpose()?.flatten();
+    let (tiling, mut stored) = begun.unzip();
     let model = fit(slice::from_ref(scene), &mut engine, run)?;
-    let plan = Plan::new(scene, model, engine.device(), run);
-    let state = state.filter(|_| !plan.tiling.is_single());
-    let journal = state.map(|state| state.create(&identity, &plan)).transpose()?;
-    solve(scene, plan, journal, engine, run)
+    let plan = Plan::new(scene, model, tiling, engine.device(), run);
+    if stored.is_none() && !plan.tiling.is_single() {
+        stored = state.map(|state| state.create(identity, plan.tiling)).transpose()?;
+    }
+    solve(scene, plan, stored, engine, run)
 }
 
 /// Fits one model to the `parts` of a scene that is never seen whole.
@@ -73,7 +59,7 @@ pub(crate) fn fit_to_parts(parts: &[Scene], run: &Run) -> Result<Model> {
 /// Repairs a part of the scene that `model` was fitted to.
 pub(crate) fn with_model(part: &Scene, model: Model, run: &Run) -> Result<Outcome> {
     let engine = Engine::open(run)?;
-    solve(part, Plan::new(part, model, engine.device(), run), None, engine, run)
+    solve(part, Plan::new(part, model, None, engine.device(), run), None, engine, run)
 }
 
 pub(crate) fn nothing_observed() -> Error {
@@ -95,31 +81,15 @@ fn fit(parts: &[Scene], engine: &mut Engine, run: &Run) -> Result<Model> {
 fn solve(
     scene: &Scene,
     plan: Plan,
-    journal: Option<Journal>,
+    stored: Option<StoredTiles>,
     mut engine: Engine,
     run: &Run,
 ) -> Result<Outcome> {
     let Header { shape, sample_type, .. } = *scene.header();
     let header = Header::new(shape, sample_type);
-    let mut mosaic = Mosaic::new(header, plan.tiling, scene.no_data().clone(), journal)?;
+    let mut mosaic = Mosaic::new(header, plan.tiling, scene.no_data().clone(), stored)?;
     let resumed_tiles = mosaic.histories().len();
     let overview = Overview::if_needed(scene, &plan, &mut engine, run)?;
     pipeline::fill(&mut mosaic, scene, &plan, overview.as_ref(), &mut engine, run)?;
     Ok(Outcome { model: plan.model, mosaic, resumed_tiles, device: engine.device().clone() })
-}
-
-impl Plan {
-    /// Takes the largest tiles that the memory limit and the device allow.
-    fn new(scene: &Scene, model: Model, device: &Device, run: &Run) -> Self {
-        let (shape, memory) = (scene.header().shape, run.options.recipe.memory);
-        let fixed = BASE_BYTES + (shape.pixels() * scene::BYTES_PER_PIXEL) as u64;
-        let per_pixel = (pipeline::bytes_per_pixel(scene) + model.bytes_per_pixel()) as u64;
-        let affordable = (memory.saturating_sub(fixed).max(memory / 2) / per_pixel) as usize;
-        let tiling = Tiling::new(shape, affordable.min(model.max_pixels(device)), Model::MARGIN);
-        let needed = fixed + tiling.largest_window() as u64 * per_pixel;
-        if needed > memory {
-            run.warn(format!("the memory limit is too low to keep; expect {} MiB", needed >> 20));
-        }
-        Self { model, tiling }
-    }
 }

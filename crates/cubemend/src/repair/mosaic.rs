@@ -3,9 +3,7 @@
 use cubemend_cube::{NoData, Samples, Window};
 use cubemend_io::{Header, Source};
 
-use super::History;
-use super::journal::Journal;
-use super::state::PREAMBLE_RECORDS;
+use super::state::{History, StoredTiles};
 use super::tiling::{Tile, Tiling};
 use crate::Result;
 
@@ -22,26 +20,20 @@ pub(crate) struct Mosaic {
 
 enum Store {
     Memory(Vec<Samples>),
-    /// Each tile is two records: its samples, then its history.
-    Disk(Journal),
+    Disk(StoredTiles),
 }
 
 impl Mosaic {
-    /// A mosaic with the tiles that `journal` holds, or an empty one in memory.
+    /// A mosaic with the tiles that are `stored`, or an empty one in memory.
     pub(super) fn new(
         header: Header,
         tiling: Tiling,
         no_data: NoData,
-        journal: Option<Journal>,
+        stored: Option<StoredTiles>,
     ) -> Result<Self> {
-        let (mut histories, mut store) = (Vec::new(), Store::Memory(Vec::new()));
-        if let Some(mut journal) = journal {
-            let finished = (journal.len() - PREAMBLE_RECORDS) / 2;
-            journal.truncate(record_of(finished))?;
-            let history = |tile| journal.read_json(record_of(tile) + 1);
-            histories = (0..finished).map(history).collect::<Result<_>>()?;
-            store = Store::Disk(journal);
-        }
+        let finished = stored.iter().flat_map(|tiles| (0..tiles.count()).map(|n| tiles.history(n)));
+        let histories = finished.collect::<Result<_>>()?;
+        let store = stored.map_or(Store::Memory(Vec::new()), Store::Disk);
         Ok(Self { header, tiles: tiling.tiles().collect(), no_data, histories, store })
     }
 
@@ -54,10 +46,7 @@ impl Mosaic {
     pub(super) fn push(&mut self, samples: Samples, history: History) -> Result<()> {
         match &mut self.store {
             Store::Memory(tiles) => tiles.push(samples),
-            Store::Disk(journal) => {
-                journal.append(samples.bytes())?;
-                journal.append_json(&history)?;
-            }
+            Store::Disk(tiles) => tiles.push(&samples, &history)?,
         }
         self.histories.push(history);
         Ok(())
@@ -67,22 +56,18 @@ impl Mosaic {
     fn read_tile(&self, index: usize, part: Window) -> cubemend_io::Result<Samples> {
         let kept = self.tiles[index].kept;
         let part = part.within(kept);
-        let journal = match &self.store {
+        let stored = match &self.store {
             Store::Memory(tiles) => return Ok(tiles[index].crop(part)),
-            Store::Disk(journal) => journal,
+            Store::Disk(tiles) => tiles,
         };
         let Header { shape, sample_type, .. } = self.header;
         let mut samples = Samples::zeros(part.shape(shape.bands), sample_type);
         let pixel = shape.bands * sample_type.size();
         for (row, line) in part.row_range().zip(samples.bytes_mut().chunks_mut(part.cols * pixel)) {
-            journal.read_at(record_of(index), (row * kept.cols + part.col) * pixel, line)?;
+            stored.read_at(index, (row * kept.cols + part.col) * pixel, line)?;
         }
         Ok(samples)
     }
-}
-
-fn record_of(tile: usize) -> usize {
-    PREAMBLE_RECORDS + 2 * tile
 }
 
 impl Source for Mosaic {

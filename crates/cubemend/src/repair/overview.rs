@@ -5,7 +5,8 @@
 
 use cubemend_cube::{Cube, Observation, Region, Shape, Window};
 
-use super::{Engine, Plan};
+use super::engine::Engine;
+use super::plan::Plan;
 use crate::run::Run;
 use crate::scene::{Piece, Scene, pass, strips};
 use crate::{Result, Stage};
@@ -34,7 +35,7 @@ impl Overview {
         }
         let Shape { rows, cols, .. } = scene.header().shape;
         // Every stretch that stays unanchored is then narrower than the overlap of two tiles.
-        let reach = (plan.tiling.margin() / 2).max(4);
+        let reach = (plan.tiling.margin / 2).max(4);
         let near = Region::from_fn(rows, cols, |r, c| scene.is_pixel_observed(r, c)).dilated(reach);
         let deep =
             Region::from_fn(rows, cols, |r, c| !near.contains(r, c) && !scene.is_unwanted(r, c));

@@ -5,20 +5,15 @@ use std::thread;
 
 use cubemend_cube::Cube;
 
+use super::engine::Engine;
+use super::mosaic::Mosaic;
+use super::overview::Overview;
+use super::plan::Plan;
+use super::state::History;
 use super::tiling::Tile;
-use super::{Engine, History, Mosaic, Overview, Plan};
 use crate::run::Run;
 use crate::scene::{Piece, Scene};
 use crate::{Result, Stage};
-
-/// The memory that [`fill`] takes for each pixel of a tile's window, besides the solver's.
-pub(super) fn bytes_per_pixel(scene: &Scene) -> usize {
-    let header = scene.header();
-    let stored = header.shape.bands * header.sample_type.size();
-    let (values, holes) = (header.shape.bands * size_of::<f32>(), scene.bands().len());
-    // Each of the three threads holds a piece. The last also holds the samples that it makes.
-    3 * (stored + values + holes) + stored
-}
 
 /// Adds to `mosaic` the tiles that it lacks.
 pub(super) fn fill(

@@ -1,18 +1,18 @@
 //! Cuts a scene into overlapping tiles.
 
 use cubemend_cube::{Shape, Window};
-use serde::{Deserialize, Serialize};
 
 /// Tiles start at multiples of this, so that their patches lie on one grid.
 const ALIGNMENT: usize = 8;
 
-/// A grid of tiles.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+/// A grid of tiles. Stored states rely on the tiles that these fields give.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Tiling {
-    bounds: Window,
+    pub bounds: Window,
     /// The rows and columns of a core.
-    step: (usize, usize),
-    margin: usize,
+    pub step: (usize, usize),
+    /// How far a tile's window reaches beyond its core.
+    pub margin: usize,
 }
 
 /// One tile. Each window holds the one before it.
@@ -63,10 +63,6 @@ impl Tiling {
 
     pub fn is_single(&self) -> bool {
         self.counts() == (1, 1)
-    }
-
-    pub fn margin(&self) -> usize {
-        self.margin
     }
 
     /// The most pixels that any window has.

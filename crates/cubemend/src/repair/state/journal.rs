@@ -4,7 +4,7 @@
 //! hash and its bytes. Whatever follows the last whole record is dropped on opening.
 
 use std::fs::{File, TryLockError};
-use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom, Write};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
@@ -15,36 +15,49 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use crate::{Error, ErrorKind, Result};
 
-const SIGNATURE: &[u8] = b"cubemend state 1\n";
+/// The first line, but for its version.
+const SIGNATURE: &str = "cubemend state ";
+/// More than the first line can take.
+const LONGEST_LINE: u64 = 32;
 const FRAME_BYTES: u64 = 16;
 
 /// An open journal, which no other process can open meanwhile.
 pub(super) struct Journal {
     path: PathBuf,
     file: Mutex<File>,
+    format: u32,
+    /// Where the first line ends.
+    start: u64,
     records: Vec<Range<u64>>,
 }
 
 impl Journal {
     /// Starts a journal, in place of any at `path`.
-    pub fn create(path: &Path) -> Result<Self> {
-        let mut file = lock(path)?;
-        let started = file.set_len(0).and_then(|()| file.write_all(SIGNATURE));
+    pub fn create(path: &Path, format: u32) -> Result<Self> {
+        let (mut file, line) = (lock(path)?, format!("{SIGNATURE}{format}\n"));
+        let started = file.set_len(0).and_then(|()| file.write_all(line.as_bytes()));
         started.map_err(|error| Error::io(path, error))?;
-        Ok(Self { path: path.into(), file: file.into(), records: Vec::new() })
+        let start = line.len() as u64;
+        Ok(Self { path: path.into(), file: file.into(), format, start, records: Vec::new() })
     }
 
     /// Opens the journal at `path`, and checks its records.
     pub fn open(path: &Path) -> Result<Self> {
-        let (mut file, mut signature) = (lock(path)?, Vec::new());
+        let (mut file, mut line) = (lock(path)?, Vec::new());
         let failed = |error| Error::io(path, error);
-        (&file).take(SIGNATURE.len() as u64).read_to_end(&mut signature).map_err(failed)?;
-        if !SIGNATURE.starts_with(&signature) {
-            let cause = "this version of cubemend did not write it; run without --resume";
+        BufReader::new((&file).take(LONGEST_LINE)).read_until(b'\n', &mut line).map_err(failed)?;
+        let Some(format) = format_in(&line) else {
+            let cause = "cubemend did not write it; run without --resume";
             return Err(Error::new(ErrorKind::Resume, cause).about(path));
-        }
+        };
+        let start = file.seek(SeekFrom::Start(line.len() as u64)).map_err(failed)?;
         let records = whole_records(&mut file).map_err(failed)?;
-        Ok(Self { path: path.into(), file: file.into(), records })
+        Ok(Self { path: path.into(), file: file.into(), format, start, records })
+    }
+
+    /// The version that its first line names, or 0 if that is cut short.
+    pub fn format(&self) -> u32 {
+        self.format
     }
 
     pub fn len(&self) -> usize {
@@ -96,12 +109,20 @@ impl Journal {
     }
 
     fn end(&self) -> u64 {
-        self.records.last().map_or(SIGNATURE.len() as u64, |record| record.end)
+        self.records.last().map_or(self.start, |record| record.end)
     }
 
     fn with_file(&self, work: impl FnOnce(&mut File) -> io::Result<()>) -> cubemend_io::Result<()> {
         let mut file = self.file.lock().expect("file operations do not panic");
         work(&mut file).map_err(|error| cubemend_io::Error::io(&self.path, error))
+    }
+}
+
+fn format_in(line: &[u8]) -> Option<u32> {
+    let line = str::from_utf8(line).ok()?;
+    match line.strip_suffix('\n') {
+        Some(whole) => whole.strip_prefix(SIGNATURE)?.parse().ok(),
+        None => SIGNATURE.starts_with(line.trim_end_matches(char::is_numeric)).then_some(0),
     }
 }
 
@@ -149,15 +170,20 @@ mod tests {
     fn a_journal_that_is_cut_or_damaged_anywhere_keeps_the_records_before() {
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join("state");
-        let mut journal = Journal::create(&path).unwrap();
+        let mut journal = Journal::create(&path, 7).unwrap();
         let words = ["first", "", "the third"];
         words.iter().for_each(|word| journal.append_json(word).unwrap());
         assert_eq!(Journal::open(&path).err().map(|error| error.kind()), Some(ErrorKind::Exists));
         let ends: Vec<_> = journal.records.iter().map(|record| record.end as usize).collect();
+        let start = journal.start as usize;
         drop(journal);
 
         let whole = fs::read(&path).unwrap();
-        for at in SIGNATURE.len()..whole.len() {
+        for at in 0..=start {
+            fs::write(&path, &whole[..at]).unwrap();
+            assert_eq!(Journal::open(&path).unwrap().format(), if at < start { 0 } else { 7 });
+        }
+        for at in start..whole.len() {
             let mut damaged = whole.clone();
             damaged[at] ^= 0x40;
             for bytes in [&whole[..at], &damaged] {

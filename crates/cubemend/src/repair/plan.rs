@@ -1,0 +1,50 @@
+//! The size of the tiles.
+
+use cubemend_compute::Device;
+use cubemend_solver::Model;
+
+use super::tiling::Tiling;
+use crate::run::Run;
+use crate::scene::{self, Scene};
+
+/// The memory that the program and a device take before there is any tile.
+const BASE_BYTES: u64 = 80 << 20;
+
+/// All that the tiles share. With the scene, it settles every byte of the result.
+pub(super) struct Plan {
+    pub model: Model,
+    pub tiling: Tiling,
+}
+
+impl Plan {
+    /// Takes the largest tiles that the memory limit and the device allow, unless an earlier run
+    /// has `begun` with others.
+    pub fn new(
+        scene: &Scene,
+        model: Model,
+        begun: Option<Tiling>,
+        device: &Device,
+        run: &Run,
+    ) -> Self {
+        let (shape, memory) = (scene.header().shape, run.options.recipe.memory);
+        let fixed = BASE_BYTES + (shape.pixels() * scene::BYTES_PER_PIXEL) as u64;
+        let per_pixel = (pipeline_bytes(scene) + model.bytes_per_pixel()) as u64;
+        let affordable = (memory.saturating_sub(fixed).max(memory / 2) / per_pixel) as usize;
+        let max_pixels = affordable.min(model.max_pixels(device));
+        let tiling = begun.unwrap_or_else(|| Tiling::new(shape, max_pixels, Model::MARGIN));
+        let needed = fixed + tiling.largest_window() as u64 * per_pixel;
+        if needed > memory {
+            run.warn(format!("the memory limit is too low to keep; expect {} MiB", needed >> 20));
+        }
+        Self { model, tiling }
+    }
+}
+
+/// The memory that the pipeline takes for each pixel of a tile's window, besides the solver's.
+fn pipeline_bytes(scene: &Scene) -> usize {
+    let header = scene.header();
+    let stored = header.shape.bands * header.sample_type.size();
+    let (values, holes) = (header.shape.bands * size_of::<f32>(), scene.bands().len());
+    // Each of its three threads holds a piece. The last also holds the samples that it makes.
+    3 * (stored + values + holes) + stored
+}

@@ -1,0 +1,132 @@
+//! The file in which a run keeps its finished tiles, and from which another can resume it.
+
+mod format_1;
+mod journal;
+mod schema;
+mod tiles;
+
+use std::path::{Path, PathBuf};
+use std::{fs, io};
+
+use cubemend_compute::Device;
+use cubemend_cube::Shape;
+use cubemend_io::Header;
+use serde_json::json;
+
+use journal::Journal;
+use schema::{Choices, FORMAT, Fingerprint, Grid, Identity, Preamble};
+pub(crate) use tiles::History;
+pub(super) use tiles::StoredTiles;
+
+use super::tiling::Tiling;
+use crate::error::printable;
+use crate::options::Recipe;
+use crate::run::Run;
+use crate::scene::Scene;
+use crate::{Error, ErrorKind, Result};
+
+const RELEASE: &str = env!("CARGO_PKG_VERSION");
+
+/// The place of a run's state, which need not exist.
+pub(crate) struct StateFile {
+    path: PathBuf,
+    resume: bool,
+}
+
+impl StateFile {
+    pub fn beside(output: &Path, resume: bool) -> Self {
+        Self { path: output.with_added_extension("cubemend-state"), resume }
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// What an earlier run has left, if this one is to resume it.
+    pub(super) fn reopen(
+        &self,
+        identity: &Identity,
+        run: &Run,
+    ) -> Result<Option<(Tiling, StoredTiles)>> {
+        if !self.path.exists() {
+            return Ok(None);
+        } else if !self.resume {
+            let path = printable(self.path.display());
+            run.warn(format!(
+                "{path}: starting this unfinished run anew; --resume would go on with it"
+            ));
+            return Ok(None);
+        }
+        let journal = Journal::open(&self.path)?;
+        let (preamble, records): (Preamble, _) = match (journal.format(), journal.len()) {
+            (1, format_1::RECORDS..) => (format_1::preamble(&journal)?, format_1::RECORDS),
+            (FORMAT, 1..) => (journal.read_json(0)?, 1),
+            // It was cut off before it held anything.
+            (..=FORMAT, _) => return Ok(None),
+            _ => return Err(self.refusal("a later release of cubemend began this run")),
+        };
+        let changes = identity.changes(&preamble.identity, &choices(&Recipe::default()));
+        if !changes.is_empty() {
+            return Err(self.refusal(&format!("{} changed", changes.join(" and "))));
+        }
+        if preamble.release != RELEASE {
+            run.warn(format!(
+                "cubemend {} began this run: its tiles are kept, and the model is fitted again for \
+                 the rest, so the result may differ from a run in one go",
+                printable(preamble.release)
+            ));
+        }
+        let ([height, width, bands], grid) = (identity.input.shape, preamble.grid);
+        let bounds = Shape::new(height, width, bands).window();
+        let tiling = Tiling { bounds, step: (grid.rows, grid.cols), margin: grid.margin };
+        Ok(Some((tiling, StoredTiles::new(journal, records)?)))
+    }
+
+    /// Starts a state without tiles, in place of any other.
+    pub(super) fn create(&self, identity: Identity, tiling: Tiling) -> Result<StoredTiles> {
+        let Tiling { step: (rows, cols), margin, .. } = tiling;
+        let (release, grid) = (RELEASE.into(), Grid { rows, cols, margin });
+        let mut journal = Journal::create(&self.path, FORMAT)?;
+        journal.append_json(&Preamble { release, identity, grid })?;
+        StoredTiles::new(journal, 1)
+    }
+
+    pub fn remove(self) -> Result<()> {
+        match fs::remove_file(&self.path) {
+            Err(error) if error.kind() != io::ErrorKind::NotFound => {
+                Err(Error::io(&self.path, error))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn refusal(&self, cause: &str) -> Error {
+        let cause = format!("cannot resume, because {cause}; run without --resume");
+        Error::new(ErrorKind::Resume, cause).about(&self.path)
+    }
+}
+
+/// All that settles the bytes of a run's tiles. The number of threads does not.
+pub(super) fn identity(scene: &Scene, device: &Device, recipe: &Recipe) -> Identity {
+    let Header { shape, sample_type, metadata, .. } = scene.header();
+    let number = |value: &f64| value.is_finite().then_some(*value);
+    let list = |list: &Option<Vec<f64>>| Some(list.as_ref()?.iter().map(number).collect());
+    let input = Fingerprint {
+        digest: scene.digest(),
+        shape: [shape.rows, shape.cols, shape.bands],
+        sample_type: sample_type.name().into(),
+        no_data: metadata.no_data.as_ref().and_then(number),
+        wavelengths: list(&metadata.wavelengths),
+        gains: list(&metadata.gains),
+        offsets: list(&metadata.offsets),
+        good_bands: metadata.good_bands.clone(),
+    };
+    // Defaults are left out, so the same command resumes under a release that has changed one.
+    let (mut options, defaults) = (choices(recipe), choices(&Recipe::default()));
+    options.retain(|name, value| defaults.get(name) != Some(value));
+    Identity { input, device: device.to_string(), options }
+}
+
+fn choices(recipe: &Recipe) -> Choices {
+    serde_json::from_value(json!(recipe)).expect("a struct becomes an object")
+}
