@@ -5,6 +5,7 @@ mod experiments;
 mod inpaint;
 mod library;
 mod missing;
+mod output_types;
 mod outputs;
 mod refusals;
 mod resume;

@@ -133,12 +133,8 @@ fn chunks_under_one_model_come_close_to_a_single_run() {
     let mut joined = Samples::from(damaged.clone());
     for core in shape.window().blocks(40, 48) {
         let window = core.grown(chunks::MARGIN, shape.window());
-        let values = model.repair(part(window), &options()).unwrap();
-        joined.paste(
-            core.row,
-            core.col,
-            &Samples::new(window.shape(6), values).crop(core.within(window)),
-        );
+        let repaired = model.repair(part(window), &options()).unwrap();
+        joined.paste(core.row, core.col, &repaired.crop(core.within(window)));
     }
     let single = cubemend::inpaint(array(&damaged), &options()).unwrap().values;
     let [joined, single] = [joined.as_slice().unwrap().to_vec(), single]

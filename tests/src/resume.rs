@@ -81,6 +81,7 @@ fn a_changed_input_or_setting_is_refused_and_the_state_is_kept() {
         output.stderr
     };
     assert_says(&refusal("--seed 1"), "seed changed");
+    assert_says(&refusal("--output-type float64"), "output type changed");
     let changed = edited(
         &folder.cube("in.npy"),
         |row, col, band, v| if row + col + band == 0 { 1.5 } else { v },

@@ -30,6 +30,12 @@ pub fn noisy(clean: &Cube) -> Cube {
     edited(clean, |_, _, _, value| value + NOISE * rng.sample::<f32, _>(StandardNormal))
 }
 
+/// 1 with the chance that `chances` gives for each sample, and else 0.
+pub fn hits(chances: &Cube) -> Cube {
+    let mut rng = Xoshiro256PlusPlus::seed_from_u64(2);
+    edited(chances, |_, _, _, chance| f32::from(rng.random::<f32>() < chance))
+}
+
 /// `cube` with `edit(row, col, band, value)` for each value.
 pub fn edited(cube: &Cube, mut edit: impl FnMut(usize, usize, usize, f32) -> f32) -> Cube {
     Cube::from_fn(cube.shape(), |row, col, band| {

@@ -27,6 +27,14 @@ impl NoData {
         self.ranges.extend(other.ranges);
     }
 
+    /// Matches the same samples once they are [cast](crate::Samples::cast) to `sample_type`.
+    pub fn cast(&self, sample_type: SampleType) -> Self {
+        let range = |&(low, high): &(f64, f64)| {
+            Self::stored(low, sample_type).zip(Self::stored(high, sample_type))
+        };
+        Self { ranges: self.ranges.iter().filter_map(range).collect() }
+    }
+
     /// Whether a value of this size is one that programs write for "missing" without saying so.
     pub fn is_customary(size: f64) -> bool {
         // Loosely, since `-3.4e38` is common too.

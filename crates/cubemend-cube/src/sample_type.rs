@@ -4,8 +4,6 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use crate::samples::Values;
-
 /// A number type that a cube can be stored in: an integer of 8 to 64 bits, `f32` or `f64`.
 ///
 /// No other crate can implement it, and its items are internal.
@@ -32,6 +30,13 @@ macro_rules! sample_types {
         #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
         pub enum SampleType {
             $(#[doc = $name] #[serde(rename = $name)] $variant,)*
+        }
+
+        /// The vector behind [`Samples`](crate::Samples), which is typed so that it is aligned and
+        /// can be adopted as it is.
+        #[derive(Clone, Debug)]
+        pub enum Values {
+            $($variant(Vec<$type>),)*
         }
 
         impl SampleType {

@@ -1,5 +1,6 @@
 //! Samples exactly as a file stores them.
 
+use crate::sample_type::Values;
 use crate::{Cube, NoData, Sample, SampleType, Shape, Window, with_sample_type};
 
 /// Samples of any type in row, column, band order. Unlike a [`Cube`], they keep every bit.
@@ -8,21 +9,6 @@ pub struct Samples {
     shape: Shape,
     sample_type: SampleType,
     values: Values,
-}
-
-/// The vector behind [`Samples`], which is typed so that it is aligned and can be adopted as it is.
-#[derive(Clone, Debug)]
-pub enum Values {
-    U8(Vec<u8>),
-    I8(Vec<i8>),
-    U16(Vec<u16>),
-    I16(Vec<i16>),
-    U32(Vec<u32>),
-    I32(Vec<i32>),
-    U64(Vec<u64>),
-    I64(Vec<i64>),
-    F32(Vec<f32>),
-    F64(Vec<f64>),
 }
 
 macro_rules! with_values {
@@ -129,12 +115,17 @@ impl Samples {
         }
     }
 
-    /// The same values in another type, rounded and clamped where it is narrower.
+    /// The same values in another type, rounded and clamped where it is narrower. Floats keep
+    /// NaN and the infinities.
     pub fn cast(self, sample_type: SampleType) -> Self {
-        if sample_type == self.sample_type {
-            return self;
+        let single =
+            |value: f64| if value.is_finite() { f32::nearest(value) } else { value as f32 };
+        match sample_type {
+            _ if sample_type == self.sample_type => self,
+            SampleType::F32 => Self::new(self.shape, self.map(single)),
+            SampleType::F64 => Self::new(self.shape, self.map(|value| value)),
+            _ => with_sample_type!(sample_type, T => Self::new(self.shape, self.map(T::nearest))),
         }
-        with_sample_type!(sample_type, T => Self::new(self.shape, self.map(T::nearest)))
     }
 
     /// A copy of the pixels in `window`.
@@ -200,6 +191,15 @@ mod tests {
             assert_eq!(cube.values()[0], 1.5);
             assert_eq!(cube.values().iter().filter(|value| value.is_nan()).count(), missing);
         }
+    }
+
+    #[test]
+    fn a_narrower_float_keeps_what_is_missing() {
+        let wide = Samples::new(Shape::new(1, 1, 4), vec![0.5, f64::MIN, f64::INFINITY, f64::NAN]);
+        let narrow = wide.cast(SampleType::F32);
+        assert_eq!(narrow.as_slice::<f32>().unwrap()[..3], [0.5, f32::MIN, f32::INFINITY]);
+        let no_data = NoData::new([f64::MIN], SampleType::F64).cast(SampleType::F32);
+        assert_eq!(narrow.map(|value| no_data.matches(value)), [false, true, true, true]);
     }
 
     #[test]

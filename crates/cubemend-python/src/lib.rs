@@ -57,8 +57,8 @@ mod _native {
     ) -> PyResult<(Bound<'py, PyByteArray>, Report)> {
         with_sample_type!(cube.sample_type()?, T => {
             let cube = cube.cube::<T>()?;
-            let repaired = call.run(py, |options| cubemend::inpaint(cube, options))?;
-            Ok((bytes_of(py, &repaired.values), texts(&repaired.report)))
+            let (samples, report) = call.run(py, |options| cubemend::inpaint_samples(cube, options))?;
+            Ok((bytes_of(py, samples.bytes()), texts(&report)))
         })
     }
 
@@ -126,7 +126,7 @@ mod _native {
         let model = SceneModel::from_bytes(model).map_err(exception)?;
         with_sample_type!(chunk.sample_type()?, T => {
             let chunk = chunk.part::<T>(&background)?;
-            Ok(bytes_of(py, &call.run(py, |options| model.repair(chunk, options))?))
+            Ok(bytes_of(py, call.run(py, |options| model.repair(chunk, options))?.bytes()))
         })
     }
 }

@@ -127,3 +127,15 @@ def test_a_data_array_keeps_its_labels_and_is_read_by_them(damaged, quick):
 def test_bad_input_raises_an_ordinary_exception(damaged, change, options, error, words):
     with pytest.raises(error, match=words):
         cubemend.inpaint(change(damaged), **options)
+
+
+@pytest.mark.parametrize(("dtype", "output_type"), [("u4", "float32"), ("i2", np.float64)])
+def test_integers_can_come_back_as_floats(damaged, quick, dtype, output_type):
+    damaged[:6] = np.nan
+    cube = np.ma.masked_array(np.nan_to_num(1000 * damaged).astype(dtype), np.isnan(damaged))
+    integers = cubemend.inpaint(cube, **quick)
+    floats = cubemend.inpaint(cube, output_type=output_type, **quick)
+    assert floats.dtype == output_type
+    assert floats.mask[:6].any()
+    assert_array_equal(floats.mask, integers.mask)
+    assert 0.4 < np.abs(floats - integers).max() <= 0.5

@@ -117,3 +117,14 @@ def test_an_archive_is_repaired_though_a_worker_is_killed(client, scene, quick, 
         with pytest.warns(cubemend.RepairWarning):
             expected = cubemend.inpaint(np.load(source), memory="1M", **quick)
         assert_array_equal(np.load(target), expected)
+
+
+def test_chunks_keep_the_total_of_sparse_counts_or_give_floats(quick):
+    counts = np.random.default_rng(1).poisson(0.2, (130, 130, 12)).astype("u2")
+    cube = da.from_array(counts, (64, 64, -1))
+    for output_type, dtype in [(None, "u2"), ("float32", "f4")]:
+        lazy = cubemend.inpaint(cube, output_type=output_type, **quick)
+        repaired = lazy.compute(scheduler="threads")
+        assert lazy.dtype == repaired.dtype == dtype
+        assert repaired.sum() == pytest.approx(counts.sum(), rel=0.02)
+    assert repaired.std() < 0.1

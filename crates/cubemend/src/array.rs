@@ -3,12 +3,12 @@
 use std::time::Instant;
 
 use cubemend_cube::{Metadata, Samples, Shape};
-use cubemend_io::{Mask, MemorySource, Source, limits};
+use cubemend_io::{Mask, MemorySource, limits};
 
-use crate::repair::{Outcome, repair};
+use crate::repair::repair;
 use crate::run::Run;
 use crate::scene::{Input, Scene};
-use crate::{Error, ErrorKind, Options, Report, Result, Sample};
+use crate::{Error, ErrorKind, Options, OutputType, Report, Result, Sample};
 
 /// A damaged cube in memory. NaN and the infinities are missing.
 #[derive(Clone, Debug)]
@@ -75,7 +75,7 @@ fn mask(observed: Vec<bool>, cube: Shape) -> Result<Mask> {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Repaired<T> {
-    /// The samples, in the input's order and type: rounded, clamped, and never onto a no-data
+    /// The samples, in the input's order: rounded, clamped, and never onto a no-data
     /// value. Those in a no-data border around the swath stay as they were.
     pub values: Vec<T>,
     /// What was found and done.
@@ -88,19 +88,47 @@ pub struct Repaired<T> {
 /// If the cube's parts do not fit together, nothing in it is observed, an option is out of range,
 /// the device cannot be opened, or the repair diverges or is cancelled.
 pub fn inpaint<T: Sample>(cube: Cube<T>, options: &Options) -> Result<Repaired<T>> {
+    if options.recipe.output_type.for_input(T::TYPE) != T::TYPE {
+        let cause = "inpaint keeps the type of the samples; inpaint_as gives another";
+        return Err(Error::new(ErrorKind::Options, cause));
+    }
+    inpaint_as(cube, options)
+}
+
+/// As [`inpaint`], with a result in `f32` or `f64` whatever the cube's type, and so without
+/// rounding. `U` takes the place of [`Options::output_type`].
+///
+/// ```
+/// use cubemend::{Cube, Method, Options, Repaired};
+///
+/// let counts = Cube::new([8, 8, 4], (0..256).map(|at| at % 3).collect::<Vec<u16>>());
+/// let options = Options::new().method(Method::LrsPnp);
+/// let rates: Repaired<f32> = cubemend::inpaint_as(counts, &options)?;
+/// assert!(rates.values.iter().any(|rate| rate.fract() != 0.0));
+/// # Ok::<(), cubemend::Error>(())
+/// ```
+///
+/// # Errors
+/// As for [`inpaint`], and if `U` is another integer than the cube's, lacks the range for its
+/// values, or cannot hold them exactly though they are to be [kept](Options::keep_observed).
+pub fn inpaint_as<U: Sample, T: Sample>(cube: Cube<T>, options: &Options) -> Result<Repaired<U>> {
+    let gives_it = |choice: &&OutputType| choice.for_input(T::TYPE) == U::TYPE;
+    let Some(&output_type) = OutputType::ALL.iter().find(gives_it) else {
+        let cause = format!("the result can be {} or a float, but not {}", T::TYPE, U::TYPE);
+        return Err(Error::new(ErrorKind::Options, cause));
+    };
+    let (samples, report) = inpaint_samples(cube, &options.clone().output_type(output_type))?;
+    Ok(Repaired { values: samples.as_slice().expect("the type was chosen so").to_vec(), report })
+}
+
+/// As [`inpaint`], in the type that the options choose. This is public for the Python wheel.
+pub fn inpaint_samples<T: Sample>(cube: Cube<T>, options: &Options) -> Result<(Samples, Report)> {
     options.install(|| {
         let (run, start) = (Run::new(options), Instant::now());
         let scene = Scene::survey(cube.into_input(options)?, &run)?;
         let outcome = repair(&scene, None, &run)?;
         let report = Report::new(&scene, &outcome, &run, start.elapsed());
         drop(scene);
-        Ok(Repaired { values: values(outcome)?, report })
+        Ok((outcome.into_samples()?, report))
     })
-}
-
-/// Every repaired sample. No more than two copies exist at a time.
-pub(crate) fn values<T: Sample>(outcome: Outcome) -> Result<Vec<T>> {
-    let samples = outcome.mosaic.read(outcome.mosaic.header().shape.window())?;
-    drop(outcome);
-    Ok(samples.as_slice().expect("the type is the input's").to_vec())
 }

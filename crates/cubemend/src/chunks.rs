@@ -5,13 +5,13 @@
 //!
 //! This is public for the Python wheel. It may change in any release.
 
-use cubemend_cube::{Region, Shape, Window};
+use cubemend_cube::{Region, Samples, Shape, Window};
 use cubemend_solver::Model;
 use serde::{Deserialize, Serialize};
 
 use crate::run::Run;
 use crate::scene::{Scene, crop_windows};
-use crate::{Cube, Error, ErrorKind, Options, Result, Sample, array, repair};
+use crate::{Cube, Error, ErrorKind, Options, Result, Sample, repair};
 
 /// How far each chunk should reach into its neighbours.
 pub const MARGIN: usize = Model::MARGIN;
@@ -120,13 +120,13 @@ impl SceneModel {
     }
 
     /// Repairs one chunk, with the options that the model was fitted with.
-    pub fn repair<T: Sample>(&self, chunk: Part<T>, options: &Options) -> Result<Vec<T>> {
+    pub fn repair<T: Sample>(&self, chunk: Part<T>, options: &Options) -> Result<Samples> {
         options.install(|| {
             let run = Run::new(options);
             let scene = chunk.survey(Some((self.bands, self.scale)), &run)?;
             let outcome = repair::with_model(&scene, self.model.clone(), &run)?;
             drop(scene);
-            array::values(outcome)
+            outcome.into_samples()
         })
     }
 

@@ -159,8 +159,9 @@ impl<'a> Job<'a> {
         let (run, start) = (Run::new(options), Instant::now());
         let input = files.input.open(&run)?;
         let inputs = input.files();
-        let mut outputs =
-            Target::plan(&files.output, input.header(), &inputs, true)?.files().to_vec();
+        let mut header = input.header().clone();
+        header.sample_type = options.recipe.output_type.for_input(header.sample_type);
+        let mut outputs = Target::plan(&files.output, &header, &inputs, true)?.files().to_vec();
         if let Some(path) = &files.save_mask {
             let header = FillMask::header(input.header());
             outputs.extend_from_slice(Target::plan(path, &header, &inputs, true)?.files());

@@ -39,7 +39,9 @@ mod report;
 mod run;
 mod scene;
 
-pub use array::{Cube, Repaired, inpaint};
+#[doc(hidden)]
+pub use array::inpaint_samples;
+pub use array::{Cube, Repaired, inpaint, inpaint_as};
 pub use cubemend_compute::DeviceChoice;
 pub use cubemend_cube::Sample;
 #[doc(hidden)]
@@ -47,6 +49,6 @@ pub use cubemend_solver::Ablation;
 pub use cubemend_solver::{Denoiser, Dictionary, Method, Preset};
 pub use error::{Error, ErrorKind, Result};
 pub use file::{Files, inpaint_file};
-pub use options::{BadBands, Options};
+pub use options::{BadBands, Options, OutputType};
 pub use progress::{Cancel, Progress, Stage};
 pub use report::Report;

@@ -3,6 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
+use cubemend_cube::SampleType;
 use cubemend_solver::Settings;
 use serde::Serialize;
 
@@ -43,6 +44,7 @@ pub(crate) struct Recipe {
     pub detect: bool,
     pub bad_bands: BadBands,
     pub fill_background: bool,
+    pub output_type: OutputType,
     pub memory: u64,
 }
 
@@ -55,6 +57,7 @@ impl Default for Recipe {
             detect: false,
             bad_bands: BadBands::default(),
             fill_background: false,
+            output_type: OutputType::default(),
             // Not a share of the machine's memory: the same command gives the same tiles anywhere.
             memory: 1 << 30,
         }
@@ -89,6 +92,42 @@ impl BadBands {
     }
 }
 
+/// The number type of the repaired samples. Their units stay those of the input.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum OutputType {
+    /// The type of the input. Integers are rounded, so that small counts keep their totals.
+    #[default]
+    Input,
+    /// `f32`.
+    Float32,
+    /// `f64`.
+    Float64,
+}
+
+impl OutputType {
+    /// Every choice.
+    pub const ALL: &[Self] = &[Self::Input, Self::Float32, Self::Float64];
+
+    /// The name on the command line.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Input => "input",
+            Self::Float32 => "float32",
+            Self::Float64 => "float64",
+        }
+    }
+
+    pub(crate) fn for_input(self, input: SampleType) -> SampleType {
+        match self {
+            Self::Input => input,
+            Self::Float32 => SampleType::F32,
+            Self::Float64 => SampleType::F64,
+        }
+    }
+}
+
 /// Defines methods that each change one thing and return the options.
 macro_rules! setters {
     ($($(#[$doc:meta])* $name:ident($type:ty) => $($field:ident).+ $(as $wrap:path)?;)*) => {$(
@@ -117,6 +156,9 @@ impl Options {
         bad_bands(BadBands) => recipe.bad_bands;
         /// Fills the no-data border around a swath too, which otherwise stays as it is.
         fill_background(bool) => recipe.fill_background;
+        /// Chooses the type of the samples in an output file. In memory,
+        /// [`inpaint_as`](crate::inpaint_as) does that.
+        output_type(OutputType) => recipe.output_type;
         /// Seeds all that is random. The same input, options and device give the same bytes.
         seed(u64) => recipe.solver.seed;
         /// Chooses the device. Should a GPU fail on the way, the repair goes on without it.

@@ -51,7 +51,8 @@ def inpaint(cube: Any, mask: Any = None, *, return_report: bool = False, **optio
             `cubemend inpaint` with `_` for `-`, such as `method="lrs-pnp"` or `keep_observed=True`.
 
     Returns:
-        An array of the same kind, shape and type. A Dask array is repaired lazily.
+        An array of the same kind and shape, and of the same type unless `output_type` is "float32"
+        or "float64". A Dask array is repaired lazily.
 
     Raises:
         TypeError: For an unknown option, or samples that are not real numbers.
@@ -92,7 +93,7 @@ def inpaint(cube: Any, mask: Any = None, *, return_report: bool = False, **optio
         samples = Samples(axes.to_cube(data))
         raw = samples.raw(None if observed is None else np.asarray(observed), wavelengths)
         values, texts = _native.inpaint(raw, samples.declared_in(call))
-        repaired, report = samples.replaced_by(values), Report(*texts)
+        repaired, report = samples.replaced_by(values, call.output_type), Report(*texts)
         warn(report)
 
     result = axes.from_cube(repaired)

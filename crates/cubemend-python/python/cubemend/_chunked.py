@@ -85,7 +85,8 @@ class Steps:
     ) -> NDArray[Any]:
         samples = Samples(chunk)
         raw, call = samples.raw(observed, self.wavelengths), samples.declared_in(self.call)
-        return samples.replaced_by(_native.repair(model, raw, as_bytes(background), call))
+        repaired = _native.repair(model, raw, as_bytes(background), call)
+        return samples.replaced_by(repaired, call.output_type)
 
 
 def inpaint(cube: Any, observed: Any, wavelengths: list[float] | None, call: Call) -> Any:
@@ -106,9 +107,8 @@ def inpaint(cube: Any, observed: Any, wavelengths: list[float] | None, call: Cal
     depth = {axis: _native.MARGIN if len(working[axis]) > 1 else 0 for axis in (0, 1)} | {2: 0}
     inputs = [background, *(after(model, each) for each in arrays)]
     grown = [da.overlap.overlap(each, depth, "none") for each in inputs]
-    repaired = da.map_blocks(
-        steps.repair, *grown, model=model, chunks=grown[1].chunks, meta=cube._meta
-    )
+    meta = cube._meta.astype(call.output_type or cube.dtype)
+    repaired = da.map_blocks(steps.repair, *grown, model=model, chunks=grown[1].chunks, meta=meta)
     return da.overlap.trim_internal(repaired, depth, "none").rechunk(cube.chunks)
 
 

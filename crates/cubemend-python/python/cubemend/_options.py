@@ -16,6 +16,7 @@ class Options(TypedDict, total=False):
 
     method: Literal["lrs-pnp-dip", "lrs-pnp", "lrtv", "fasthyin", "dip", "deepred", "pnp-dip"]
     keep_observed: bool
+    output_type: Literal["input", "float32", "float64"] | type | np.dtype[Any] | None
     nodata: float | Sequence[float] | None
     invert_mask: bool
     detect: bool
@@ -76,6 +77,12 @@ class Call:
         pairs = [(name, _typed(value)) for name, value in given.items()]
         return cls(pairs, progress).with_nodata(np.ravel(nodata).tolist())
 
+    @property
+    def output_type(self) -> str | None:
+        """The name of the result's type, unless it is the input's."""
+        name = dict(self.options).get("output_type")
+        return None if name == "input" else name
+
     def with_nodata(self, values: Iterable[float]) -> Self:
         return replace(self, options=self.options + [("nodata", str(value)) for value in values])
 
@@ -94,6 +101,8 @@ def refuse_unknown(function: str, options: Iterable[str], known: Iterable[str]) 
 
 
 def _typed(value: object) -> str:
+    if isinstance(value, type | np.dtype):
+        return str(np.dtype(value).name)
     if isinstance(value, os.PathLike):
         return os.fsdecode(value)
     return "x".join(map(str, value)) if isinstance(value, tuple | list) else str(value)

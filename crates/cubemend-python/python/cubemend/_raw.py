@@ -48,15 +48,18 @@ class Samples:
         values, marks = self._values[rows], None if observed is None else as_bytes(observed[rows])
         return RawCube(as_bytes(values), values.dtype.name, values.shape, marks, wavelengths)
 
-    def replaced_by(self, repaired: bytearray) -> NDArray[Any]:
-        """An array of the original's kind and type. What is still missing stays masked."""
+    def replaced_by(self, repaired: bytearray, output_type: str | None) -> NDArray[Any]:
+        """An array of the original's kind, and by default its type. What is missing stays masked."""
         original = self._original
-        values = np.frombuffer(repaired, self._values.dtype).reshape(original.shape)
+        dtype = np.dtype(output_type or original.dtype)
+        values = np.frombuffer(repaired, output_type or self._values.dtype).reshape(original.shape)
         if not isinstance(original, np.ma.MaskedArray):
-            return _narrowed(values, original.dtype)
-        unfilled = np.ma.getmaskarray(original) & (np.isnan(values) | (values == self._marker))
+            return _narrowed(values, dtype)
+        unfilled = np.ma.getmaskarray(original) & np.isnan(values)
+        if self._marker is not None:
+            unfilled |= np.ma.getmaskarray(original) & (values == values.dtype.type(self._marker))
         values[unfilled] = original.data[unfilled]
-        values = _narrowed(values, original.dtype)
+        values = _narrowed(values, dtype)
         return np.ma.MaskedArray(values, unfilled, fill_value=original.fill_value)
 
 

@@ -8,7 +8,9 @@ use cubemend_solver::Settings;
 use super::values::{self, choice};
 use crate::file::InputFiles;
 use crate::options::Recipe;
-use crate::{Ablation, BadBands, Denoiser, DeviceChoice, Dictionary, Method, Options, Preset};
+use crate::{
+    Ablation, BadBands, Denoiser, DeviceChoice, Dictionary, Method, Options, OutputType, Preset,
+};
 
 /// How to find the cube in a file.
 #[derive(Clone, clap::Args)]
@@ -95,11 +97,11 @@ pub struct RepairArgs {
 
 impl RepairArgs {
     pub fn options(&self) -> Options {
-        let MethodArgs { method, keep_observed, seed } = self.method;
+        let MethodArgs { method, keep_observed, output_type, seed } = self.method;
         let MachineArgs { device, threads, memory } = self.machine;
         let solver = Settings { method, seed, ..self.tuning.settings() };
         let options = self.missing.options();
-        let recipe = Recipe { solver, keep_observed, memory, ..options.recipe };
+        let recipe = Recipe { solver, keep_observed, output_type, memory, ..options.recipe };
         Options { recipe, device, threads, ..options }
     }
 }
@@ -113,6 +115,10 @@ struct MethodArgs {
     /// Only fill: observed samples come out bit for bit
     #[arg(long)]
     keep_observed: bool,
+    /// The number type of the output; its units stay the input's
+    #[arg(long, value_name = "TYPE", default_value = OutputType::default().name())]
+    #[arg(value_parser = choice(OutputType::ALL, OutputType::name))]
+    output_type: OutputType,
     /// The same input, options, seed and device give the same bytes
     #[arg(long, value_name = "N", default_value_t)]
     seed: u64,

@@ -2,7 +2,7 @@
 
 use std::array;
 
-use cubemend_cube::{Samples, Shape, Window};
+use cubemend_cube::{NoData, Samples, Shape, Window};
 use cubemend_io::Source;
 use image::imageops::{self, FilterType};
 use image::{Rgb, RgbImage};
@@ -112,14 +112,14 @@ fn shrink(
     let grid = Shape::new(shape.rows.div_ceil(factor), shape.cols.div_ceil(factor), 3);
     let examine = |strip: Window| {
         let (piece, after) = (scene.read(strip)?, repaired.read(strip)?);
-        let value = |samples: &Samples, pixel: usize, index: usize| {
-            Some(samples.get(pixel * shape.bands + bands[index]))
-                .filter(|&v| !scene.no_data().matches(v))
+        let value = |samples: &Samples, no_data: &NoData, pixel: usize, index: usize| {
+            Some(samples.get(pixel * shape.bands + bands[index])).filter(|&v| !no_data.matches(v))
         };
         let pixels = piece.holes.chunks(bands.len()).enumerate().map(|(pixel, holes)| {
-            let before =
-                shown.map(|index| value(&piece.samples, pixel, index).filter(|_| !holes[index]));
-            (before, shown.map(|index| value(&after, pixel, index)))
+            let before = shown.map(|index| {
+                value(&piece.samples, scene.no_data(), pixel, index).filter(|_| !holes[index])
+            });
+            (before, shown.map(|index| value(&after, &scene.output().no_data, pixel, index)))
         });
         Ok(pixels.collect::<Vec<_>>())
     };

@@ -72,7 +72,7 @@ impl Spectrum {
             repaired: after.get(band),
         };
         let mut points: Vec<_> = scene.bands().iter().zip(&before.holes).map(point).collect();
-        points.retain(|point| !scene.no_data().matches(point.repaired));
+        points.retain(|point| !scene.output().no_data.matches(point.repaired));
         points.sort_by(|a, b| a.position.total_cmp(&b.position));
         let state = match scene.holes_in_pixel(row, col) {
             0 => "observed (dots)".into(),

@@ -13,7 +13,8 @@ mod tiling;
 use std::slice;
 
 use cubemend_compute::Device;
-use cubemend_io::Header;
+use cubemend_cube::Samples;
+use cubemend_io::{Header, Source};
 use cubemend_solver::{Model, Settings};
 
 use engine::Engine;
@@ -35,6 +36,13 @@ pub(crate) struct Outcome {
     pub resumed_tiles: usize,
     /// The device that the work ended on.
     pub device: Device,
+}
+
+impl Outcome {
+    /// Every repaired sample. The tiles are let go, so that the caller has room for a copy.
+    pub fn into_samples(self) -> Result<Samples> {
+        Ok(self.mosaic.read(self.mosaic.header().shape.window())?)
+    }
 }
 
 /// Repairs `scene`. With a `state` file the tiles are kept there, and else in memory.
@@ -85,9 +93,8 @@ fn solve(
     mut engine: Engine,
     run: &Run,
 ) -> Result<Outcome> {
-    let Header { shape, sample_type, .. } = *scene.header();
-    let header = Header::new(shape, sample_type);
-    let mut mosaic = Mosaic::new(header, plan.tiling, scene.no_data().clone(), stored)?;
+    let header = Header::new(scene.header().shape, scene.output().sample_type);
+    let mut mosaic = Mosaic::new(header, plan.tiling, scene.output().no_data.clone(), stored)?;
     let resumed_tiles = mosaic.histories().len();
     let overview = Overview::if_needed(scene, &plan, &mut engine, run)?;
     pipeline::fill(&mut mosaic, scene, &plan, overview.as_ref(), &mut engine, run)?;

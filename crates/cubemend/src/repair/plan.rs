@@ -45,6 +45,7 @@ fn pipeline_bytes(scene: &Scene) -> usize {
     let header = scene.header();
     let stored = header.shape.bands * header.sample_type.size();
     let (values, holes) = (header.shape.bands * size_of::<f32>(), scene.bands().len());
+    let made = header.shape.bands * scene.output().sample_type.size();
     // Each of its three threads holds a piece. The last also holds the samples that it makes.
-    3 * (stored + values + holes) + stored
+    3 * (stored + values + holes) + made
 }

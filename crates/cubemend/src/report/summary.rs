@@ -13,7 +13,11 @@ impl Display for Report {
 
 impl Display for Contents {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        let cube = format!("{} {}", self.shape, self.sample_type);
+        let mut cube = format!("{} {}", self.shape, self.sample_type);
+        let output_type = self.settings.output_type.for_input(self.sample_type);
+        if output_type != self.sample_type {
+            cube += &format!(" → {output_type}");
+        }
         match (&self.input, &self.output) {
             (Some(input), Some(output)) => {
                 f.heading(format_args!("{input} → {output} ({cube})"))?

@@ -8,12 +8,14 @@ mod defects;
 mod detect;
 mod fill_mask;
 mod input;
+mod merge;
 mod missing;
+mod output;
 mod pass;
 mod survey;
 mod units;
 
-use cubemend_cube::{Cube, Observation, Region, Samples, Window};
+use cubemend_cube::{Observation, Region, Samples, Window};
 use cubemend_io::Header;
 
 pub(crate) use crops::crop_windows;
@@ -21,12 +23,12 @@ pub(crate) use defects::DefectCounts;
 pub(crate) use fill_mask::FillMask;
 pub(crate) use input::Input;
 pub(crate) use missing::Missing;
+use output::Output;
 pub(crate) use pass::{pass, strips};
 use survey::Survey;
 pub(crate) use units::Units;
 
 use crate::Result;
-use crate::options::Recipe;
 use crate::run::Run;
 
 /// The most memory that a scene takes for each of its pixels.
@@ -38,6 +40,7 @@ pub(crate) struct Scene {
     survey: Survey,
     background: Region,
     units: Units,
+    output: Output,
     defects: DefectCounts,
 }
 
@@ -70,7 +73,8 @@ impl Scene {
             true => Region::from_fn(rows, cols, |_, _| false),
             false => cubemend_cube::background(&survey.blank),
         };
-        Ok(Self { units: Units::of(&input), input, survey, background, defects: counts })
+        let output = Output::new(&input, survey.peak, &run.options.recipe)?;
+        Ok(Self { units: Units::of(&input), output, input, survey, background, defects: counts })
     }
 
     /// Takes the background from the larger scene that this is a part of.
@@ -83,15 +87,6 @@ impl Scene {
 
     pub fn header(&self) -> &Header {
         self.input.header()
-    }
-
-    /// The input's header, which now declares the no-data value of what stays unfilled.
-    pub fn output_header(&self, recipe: &Recipe) -> Header {
-        let mut header = self.header().clone();
-        if header.metadata.no_data.is_none() && self.missing().unfilled() > 0 {
-            header.metadata.no_data = recipe.no_data.first().copied();
-        }
-        header
     }
 
     /// The bands that take part in the repair. The others pass through.
@@ -139,6 +134,10 @@ impl Scene {
         &self.units
     }
 
+    pub fn output(&self) -> &Output {
+        &self.output
+    }
+
     pub fn no_data(&self) -> &cubemend_cube::NoData {
         &self.input.no_data
     }
@@ -169,37 +168,5 @@ impl Scene {
         self.units.level(&mut cube);
         let background = window.positions().map(|(row, col)| self.is_unwanted(row, col)).collect();
         Ok(Piece { window, samples, observation: Observation { cube, background }, holes })
-    }
-
-    /// The samples of `part` of a piece, with `repaired` in the holes. The observed ones are
-    /// replaced too, unless `keep_observed`.
-    pub fn merge(
-        &self,
-        piece: &Piece,
-        repaired: &Cube,
-        part: Window,
-        keep_observed: bool,
-    ) -> Samples {
-        let (all_bands, bands) = (self.header().shape.bands, self.bands().len());
-        let mut merged = Samples::zeros(part.shape(all_bands), piece.samples.sample_type());
-        // Where a value is NaN, the stored sample stays.
-        let mut values = vec![f64::NAN; part.cols * all_bands];
-        for line in part.blocks(1, part.cols) {
-            for ((row, col), target) in line.positions().zip(values.chunks_exact_mut(all_bands)) {
-                let start = piece.window.index_of(row, col).expect("the part is inside") * bands;
-                let whole = !keep_observed && !self.background.contains(row, col);
-                let news = repaired.values()[start..].iter().zip(&piece.holes[start..]);
-                for (index, (&band, (&value, &is_hole))) in
-                    self.bands().iter().zip(news).enumerate()
-                {
-                    target[band] =
-                        if whole | is_hole { self.units.stored(index, value) } else { f64::NAN };
-                }
-            }
-            let mut samples = piece.samples.crop(line.within(piece.window));
-            samples.store(&values, self.no_data());
-            merged.paste(line.row - part.row, 0, &samples);
-        }
-        merged
     }
 }

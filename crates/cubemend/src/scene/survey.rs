@@ -29,7 +29,7 @@ pub(super) struct Survey {
     pub missing_elsewhere: usize,
     pub digest: u64,
     /// The size of the largest observed value, as stored.
-    peak: f64,
+    pub peak: f64,
 }
 
 /// How many of a pixel's samples are observed, and how many the mask marks.

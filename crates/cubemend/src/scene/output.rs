@@ -1,0 +1,36 @@
+//! The number type that a scene is written in.
+
+use cubemend_cube::{NoData, SampleType};
+
+use super::input::Input;
+use crate::options::Recipe;
+use crate::{Error, ErrorKind, Result};
+
+/// The output's type, and the values that are missing in it. Its units are the input's.
+pub(crate) struct Output {
+    pub sample_type: SampleType,
+    pub no_data: NoData,
+}
+
+impl Output {
+    /// Refuses a type that would spoil `input`, whose largest value has the size `peak`.
+    pub(super) fn new(input: &Input, peak: f64, recipe: &Recipe) -> Result<Self> {
+        let from = input.header().sample_type;
+        let to = recipe.output_type.for_input(from);
+        let (least, greatest, digits) = match to {
+            _ if to == from => return Ok(Self { sample_type: to, no_data: input.no_data.clone() }),
+            SampleType::F32 => (f32::MIN_POSITIVE.into(), f32::MAX.into(), f32::MANTISSA_DIGITS),
+            _ => (0.0, f64::MAX, f64::MANTISSA_DIGITS),
+        };
+        let is_exact =
+            if from.is_float() { from.size() < to.size() } else { peak < (1u64 << digits) as f64 };
+        let cause = if peak > 0.0 && !(least..=greatest).contains(&peak) {
+            format!("its values reach {peak:.3e}, which is out of the range of {to}")
+        } else if recipe.keep_observed && !is_exact {
+            format!("{to} cannot hold its {from} samples exactly, as --keep-observed promises")
+        } else {
+            return Ok(Self { sample_type: to, no_data: input.no_data.cast(to) });
+        };
+        Err(Error::new(ErrorKind::Input, format!("{cause}; leave out --output-type")))
+    }
+}
