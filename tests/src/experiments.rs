@@ -2,6 +2,7 @@
 
 use cubemend::Method;
 use cubemend_compute::Device;
+use cubemend_cube::{Correlation, Damage, DeadLines, Impulses, Spikes, Stripes};
 use cubemend_cube::{Metadata, NoData, SampleType, Samples, Shape};
 use serde_json::Value;
 
@@ -47,6 +48,53 @@ fn damage_depends_on_the_seed_and_not_on_the_format() {
     };
     let first = run("a.npy", 3);
     assert!(first == run("b.mat", 3) && first == run("c.img", 3) && first != run("d.npy", 4));
+}
+
+#[test]
+fn each_option_of_a_fault_reaches_the_damage_in_shares_of_the_peak() {
+    let clean =
+        edited(&scene(SHAPE), |row, _, _, value| if row == 0 { 100.0 } else { 50.0 * value });
+    let folder = Folder::with(&clean);
+    let summary = folder.succeed(
+        "degrade in.npy -o bad.npy --seed 5 --noise 1%..2% --band-correlation 0.5 \
+         --pixel-correlation 0.2 --photons 400 --stripes 30% --stripe-gain 4% --stripe-offset 3 \
+         --stripe-angle -20 --stripe-length 0.6 --same-stripes --spikes 0.1 --spike-height 10..40 \
+         --spike-width 3 --clip 90% --impulses 15% --dead-lines 7% --faulty-bands 0.5",
+    );
+    let bands = 0.5;
+    let damage = Damage {
+        noise: [1.0, 2.0],
+        correlation: Correlation { bands: 0.5, pixels: 0.2 },
+        photon: Some(0.25),
+        stripes: Some(Stripes {
+            lines: 0.3,
+            bands,
+            gain: 0.04,
+            offset: 3.0,
+            angle: -20.0,
+            length: 0.6,
+            same_in_bands: true,
+        }),
+        spikes: Some(Spikes { pixels: 0.1, height: [10.0, 40.0], width: 3 }),
+        ceiling: Some(90.0),
+        impulses: Some(Impulses { samples: 0.15, bands, values: [0.0, 100.0] }),
+        dead_lines: Some(DeadLines { columns: 0.07, bands }),
+        ..Damage::default()
+    };
+    assert!(rmse(&folder.cube("bad.npy"), &damage.apply(&clean, 5)) < 1e-4);
+    assert_says(&summary, "removed nothing");
+    for idle in [
+        "--stripes 0.1",
+        "--stripe-gain 0.1",
+        "--faulty-bands 0.5",
+        "--noise 1 --band-correlation 0.8",
+    ] {
+        assert_eq!(
+            folder.run(&format!("degrade in.npy -o idle.npy {idle}")).status,
+            Some(2),
+            "{idle}"
+        );
+    }
 }
 
 #[test]

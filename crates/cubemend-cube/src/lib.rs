@@ -18,7 +18,7 @@ mod shape;
 
 pub use background::background;
 pub use cube::{Cube, Observation};
-pub use damage::{Damage, DamagePattern};
+pub use damage::{Correlation, Damage, DamagePattern, DeadLines, Impulses, Spikes, Stripes};
 pub use metadata::{Crs, GeoKey, Metadata};
 pub use no_data::NoData;
 pub use region::Region;

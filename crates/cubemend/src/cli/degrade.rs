@@ -2,10 +2,11 @@
 
 use std::path::{Path, PathBuf};
 
-use cubemend_cube::{Damage, DamagePattern, NoData, SampleType, Samples, Window};
+use cubemend_cube::{DamagePattern, NoData, SampleType, Samples, Window};
 use cubemend_io::{Header, Source, Target};
 
 use super::console;
+use super::damage::DamageArgs;
 use super::measured::Measured;
 use super::options::LayoutArgs;
 use crate::Result;
@@ -14,9 +15,13 @@ use crate::report::words::amount;
 use crate::scene::FillMask;
 
 #[derive(clap::Args)]
-#[command(after_help = "A SHARE is a number from 0 to 1, or a percentage. Examples:
+#[command(
+    after_help = "A SHARE is a number from 0 to 1, or a percentage. A LEVEL is in stored units,
+or a percentage of the peak. Examples:
   cubemend degrade clean.hdr -o damaged.tif --noise 5% --columns 10%
-  cubemend degrade clean.npy -o damaged.mat --noise 0.01..0.1 --elements 0.1 --fill 0")]
+  cubemend degrade clean.npy -o damaged.mat --noise 0.01..0.1 --elements 0.1 --fill 0
+  cubemend degrade clean.npy -o damaged.npy --photons 100 --stripes 10% --stripe-offset 5%"
+)]
 pub struct Args {
     /// The clean cube
     input: PathBuf,
@@ -39,91 +44,6 @@ pub struct Args {
     damage: DamageArgs,
     #[command(flatten)]
     layout: LayoutArgs,
-}
-
-#[derive(clap::Args)]
-#[command(next_help_heading = "Damage")]
-#[group(required = true, multiple = true)]
-struct DamageArgs {
-    /// Gaussian noise, in stored units or as a percentage of the peak; LOW..HIGH varies it by band
-    #[arg(long, value_name = "SIGMA", value_parser = noise)]
-    noise: Option<[Level; 2]>,
-    /// Remove single samples
-    #[arg(long, value_name = "SHARE", value_parser = share)]
-    samples: Option<f64>,
-    /// Remove single pixels, in every band
-    #[arg(long, value_name = "SHARE", value_parser = share)]
-    pixels: Option<f64>,
-    /// Remove columns, in runs of one to three
-    #[arg(long, value_name = "SHARE", value_parser = share)]
-    columns: Option<f64>,
-    /// Remove rows, in runs of one to three
-    #[arg(long, value_name = "SHARE", value_parser = share)]
-    rows: Option<f64>,
-    /// Remove blocks of four to ten pixels a side
-    #[arg(long, value_name = "SHARE", value_parser = share)]
-    blocks: Option<f64>,
-    /// Remove push-broom detector elements: one band of one column
-    #[arg(long, value_name = "SHARE", value_parser = share)]
-    elements: Option<f64>,
-    /// Remove whole bands, in runs of one to three
-    #[arg(long, value_name = "SHARE", value_parser = share)]
-    bands: Option<f64>,
-}
-
-/// A number that is not negative, or a percentage as a share.
-#[derive(Clone, Copy)]
-enum Level {
-    Plain(f64),
-    Share(f64),
-}
-
-impl Level {
-    fn parse(text: &str) -> Option<Self> {
-        let number = |text: &str| text.trim().parse().ok().filter(|n| (0.0..=f64::MAX).contains(n));
-        match text.trim().strip_suffix('%') {
-            Some(percent) => number(percent).map(|percent| Self::Share(percent / 100.0)),
-            None => number(text).map(Self::Plain),
-        }
-    }
-}
-
-fn noise(text: &str) -> Result<[Level; 2], &'static str> {
-    let (low, high) = text.split_once("..").unwrap_or((text, text));
-    match (Level::parse(low), Level::parse(high)) {
-        (Some(low @ Level::Plain(_)), Some(high @ Level::Plain(_)))
-        | (Some(low @ Level::Share(_)), Some(high @ Level::Share(_))) => Ok([low, high]),
-        _ => Err("give a level such as 0.05 or 5%, or a range such as 1%..10%"),
-    }
-}
-
-fn share(text: &str) -> Result<f64, &'static str> {
-    match Level::parse(text) {
-        Some(Level::Plain(share) | Level::Share(share)) if share <= 1.0 => Ok(share),
-        _ => Err("give a share from 0 to 1, or a percentage such as 25%"),
-    }
-}
-
-impl DamageArgs {
-    fn damage(&self, clean: &Measured) -> Result<Damage> {
-        let noise = match self.noise {
-            Some([Level::Plain(low), Level::Plain(high)]) => [low, high],
-            Some([Level::Share(low), Level::Share(high)]) => {
-                clean.peak().map(|peak| [low * peak, high * peak])?
-            }
-            _ => [0.0; 2],
-        };
-        Ok(Damage {
-            noise,
-            samples: self.samples.unwrap_or(0.0),
-            pixels: self.pixels.unwrap_or(0.0),
-            columns: self.columns.unwrap_or(0.0),
-            rows: self.rows.unwrap_or(0.0),
-            blocks: self.blocks.unwrap_or(0.0),
-            elements: self.elements.unwrap_or(0.0),
-            bands: self.bands.unwrap_or(0.0),
-        })
-    }
 }
 
 impl Args {
@@ -193,10 +113,7 @@ impl Source for Damaged<'_> {
 
     fn read(&self, window: Window) -> cubemend_io::Result<Samples> {
         let mut values = self.clean.values(window)?;
-        let fates = self.pattern.observed(window).into_iter().zip(self.pattern.noise(window));
-        for (value, (observed, noise)) in values.iter_mut().zip(fates) {
-            *value = if observed { *value + noise } else { self.fill };
-        }
+        self.pattern.apply(window, &mut values, self.fill);
         let mut samples =
             Samples::zeros(window.shape(self.header.shape.bands), self.header.sample_type);
         samples.fill(f64::NAN);

@@ -5,6 +5,7 @@
 mod batch;
 mod compare;
 mod console;
+mod damage;
 mod degrade;
 mod devices;
 mod info;
@@ -43,7 +44,7 @@ enum Command {
     /// Show what a file holds, and what is missing from it
     Info(info::Args),
     /// Damage a clean cube, to try methods on it
-    Degrade(degrade::Args),
+    Degrade(Box<degrade::Args>),
     /// Score a result against the clean cube
     Compare(compare::Args),
     /// List the devices that can do the work
