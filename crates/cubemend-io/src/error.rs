@@ -59,7 +59,7 @@ pub(crate) enum Cause {
     Placed(Error),
 }
 
-pub(crate) type Outcome<T> = Result<T, Cause>;
+pub(crate) type Fallible<T> = Result<T, Cause>;
 
 impl Cause {
     pub fn invalid(cause: impl Display) -> Self {

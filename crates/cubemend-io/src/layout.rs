@@ -3,7 +3,7 @@
 use cubemend_cube::Shape;
 use serde::Serialize;
 
-use crate::error::{Outcome, refuse};
+use crate::error::{Fallible, refuse};
 use crate::grid::{BAND, COL, Order, ROW};
 
 /// The meaning of one axis of an array.
@@ -131,7 +131,7 @@ impl Layout {
     }
 
     /// Works out what the axes of an array of `dims` mean.
-    pub(crate) fn infer(dims: &[usize], clues: Clues) -> Outcome<(Self, Shape)> {
+    pub(crate) fn infer(dims: &[usize], clues: Clues) -> Fallible<(Self, Shape)> {
         let text = dims_text(dims);
         let long: Vec<_> = (0..dims.len()).filter(|&axis| dims[axis] != 1).collect();
         if dims.contains(&0) {

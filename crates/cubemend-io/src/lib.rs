@@ -5,9 +5,13 @@
 //!
 //! This crate is internal to [cubemend](https://docs.rs/cubemend), which is the stable interface.
 
+mod arrange;
+mod array;
+mod choose;
 mod crs;
 mod encoding;
 mod error;
+mod format;
 mod formats;
 mod grid;
 mod guard;
@@ -17,6 +21,7 @@ mod mask;
 mod notes;
 mod open;
 mod output;
+mod plan;
 mod raw;
 mod source;
 mod target;
@@ -24,12 +29,13 @@ mod text;
 mod unpack;
 mod variables;
 
+pub use array::OpenOptions;
 pub use error::{Error, ErrorKind, Result};
-pub use formats::Format;
+pub use format::Format;
 pub use grid::Interleave;
 pub use layout::{Axis, Layout};
 pub use mask::Mask;
-pub use open::{OpenOptions, open, open_masked};
+pub use open::{open, open_masked};
 pub use output::{check_output, write_atomically};
 pub use source::{Header, MemorySource, Source};
 pub use target::Target;

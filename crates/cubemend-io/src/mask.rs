@@ -4,8 +4,8 @@ use std::path::Path;
 
 use cubemend_cube::{Shape, Window};
 
+use crate::array::{Array, Axes};
 use crate::layout::{Clues, dims_text};
-use crate::open::{Array, Axes};
 use crate::{Error, ErrorKind, Header, Layout, Result, Source};
 
 /// Says for each sample of a cube whether it is observed.

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use cubemend_cube::{Crs, Metadata};
 
 use crate::crs::simplified;
-use crate::error::Outcome;
+use crate::error::Fallible;
 use crate::text::{number, print};
 use crate::variables::Variable;
 use crate::{Header, limits};
@@ -107,7 +107,12 @@ impl Notes {
     }
 
     /// Adds the `value` of a variable, or a warning if it could not be read.
-    pub fn load(&mut self, variable: &Variable, value: Outcome<Value>, warnings: &mut Vec<String>) {
+    pub fn load(
+        &mut self,
+        variable: &Variable,
+        value: Fallible<Value>,
+        warnings: &mut Vec<String>,
+    ) {
         match value {
             Ok(value) => self.0.push((variable.path.clone(), value)),
             Err(cause) => warnings.push(format!("ignoring {}: {}", variable.path, cause.text())),

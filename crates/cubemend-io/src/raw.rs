@@ -6,10 +6,10 @@ use std::io::{self, Read, Seek, SeekFrom, Write};
 use cubemend_cube::{SampleType, Samples, Window};
 
 use crate::Source;
+use crate::array::Storage;
 use crate::encoding::Encoding;
-use crate::error::{Outcome, refuse};
+use crate::error::{Fallible, refuse};
 use crate::grid::{self, Grid, Place};
-use crate::open::Storage;
 
 /// The bytes that are transposed at a time on reading; about a second-level cache.
 const READ_STRIP: usize = 2 << 20;
@@ -52,7 +52,7 @@ pub(crate) struct RawArray {
 
 impl RawArray {
     /// Checks that the file holds an array of `dims` from `offset` on.
-    pub fn new(bytes: Bytes, offset: u64, encoding: Encoding, dims: &[usize]) -> Outcome<Self> {
+    pub fn new(bytes: Bytes, offset: u64, encoding: Encoding, dims: &[usize]) -> Fallible<Self> {
         let (needed, held) = (encoding.bytes(dims).saturating_add(offset), bytes.len()?);
         if needed > held {
             refuse!("the header calls for {needed} bytes, but the file has only {held}");
@@ -88,7 +88,7 @@ impl RawArray {
 }
 
 impl Storage for RawArray {
-    fn read(&self, grid: Grid, window: Window) -> Outcome<Samples> {
+    fn read(&self, grid: Grid, window: Window) -> Fallible<Samples> {
         let sample_type = self.encoding.sample_type;
         let whole = Grid::bip(window.shape(grid.shape.bands));
         let (mut samples, mut bytes) = (Samples::zeros(whole.shape, sample_type), Vec::new());
@@ -110,7 +110,7 @@ pub(crate) fn write(
     source: &dyn Source,
     grid: Grid,
     sample_type: SampleType,
-) -> Outcome<()> {
+) -> Fallible<()> {
     let (offset, size, mut bytes) = (file.stream_position()?, sample_type.size(), Vec::new());
     for strip in grid.strips(grid.shape.window(), WRITE_STRIP / size) {
         encode(&source.read(strip)?.cast(sample_type), grid.of(strip), &mut bytes);

@@ -2,49 +2,19 @@
 
 use std::path::{Path, PathBuf};
 
-use cubemend_cube::{Metadata, NoData};
+use cubemend_cube::NoData;
 
-use crate::error::{Outcome, listing, one_line};
+use crate::error::{Fallible, listing, one_line};
 use crate::output::PendingFile;
-use crate::{Axis, Format, Header, Layout, Result, Source, check_output, crs};
+use crate::plan::OutputPlan;
+use crate::{Format, Header, Result, Source, check_output, crs};
 
 /// A cube's future files.
 #[derive(Debug)]
 pub struct Target {
     format: Format,
     header: Header,
-    plan: Plan,
-}
-
-/// What a format will make of a cube.
-#[derive(Debug)]
-pub(crate) struct Plan {
-    /// The files in the order of their appearance: the last one makes the output look finished.
-    pub files: Vec<PathBuf>,
-    pub warnings: Vec<String>,
-    pub keeps_other_variables: bool,
-}
-
-impl Plan {
-    pub fn new(path: &Path) -> Self {
-        Self { files: vec![path.into()], warnings: Vec::new(), keeps_other_variables: false }
-    }
-
-    /// For a format that holds a CRS only as WKT or as a code.
-    pub fn warn_unless_wkt(&mut self, metadata: &Metadata) {
-        if metadata.crs.as_ref().is_some_and(|crs| crs.wkt.is_none() && crs.epsg.is_none()) {
-            self.warnings.push("the CRS is lost: it has no EPSG code and no WKT".into());
-        }
-    }
-
-    /// For a format whose custom is to flatten an image as `pixels`.
-    pub fn warn_if_reordered(&mut self, layout: &Layout, pixels: Axis) {
-        if layout.flattened_as(pixels) != *layout {
-            let line = if pixels == Axis::PixelsByRow { "row" } else { "column" };
-            self.warnings
-                .push(format!("unlike the input, this has its pixels {line} after {line}"));
-        }
-    }
+    plan: OutputPlan,
 }
 
 impl Target {
@@ -114,7 +84,7 @@ impl Target {
             self.format.write(&self.files()[0], &mut files, &self.header, source)?;
             // A full disk must show before the first file takes its name.
             files.iter_mut().try_for_each(|pending| pending.file().sync_all())?;
-            Outcome::Ok(files.into_iter().try_for_each(PendingFile::commit)?)
+            Fallible::Ok(files.into_iter().try_for_each(PendingFile::commit)?)
         };
         write().map_err(|cause| cause.at(&self.files()[0]))
     }

@@ -6,7 +6,7 @@ use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
-use crate::error::{Outcome, refuse};
+use crate::error::{Fallible, refuse};
 use crate::limits;
 
 /// The text of a file, with `\n` at the end of each line.
@@ -17,7 +17,7 @@ pub(crate) struct Text {
 }
 
 impl Text {
-    pub fn read(path: &Path) -> Outcome<Self> {
+    pub fn read(path: &Path) -> Fallible<Self> {
         let mut bytes = Vec::new();
         File::open(path)?.take(limits::HEADER_BYTES + 1).read_to_end(&mut bytes)?;
         if bytes.len() as u64 > limits::HEADER_BYTES {

@@ -9,12 +9,12 @@ use std::sync::{Mutex, OnceLock, PoisonError};
 use cubemend_cube::{Samples, Window};
 use tempfile::{SpooledData, SpooledTempFile};
 
+use crate::array::Storage;
 use crate::encoding::Encoding;
-use crate::error::{Cause, Outcome, refuse};
+use crate::error::{Cause, Fallible, refuse};
 use crate::grid::Grid;
 use crate::guard::guarded_in_parallel;
 use crate::limits;
-use crate::open::Storage;
 use crate::raw::{Bytes, RawArray};
 
 /// Up to this many unpacked bytes stay in memory.
@@ -56,14 +56,14 @@ impl io::Seek for Spool {
 }
 
 /// Refuses a file that claims far more samples than any compression could fit into it.
-pub(crate) fn check_expansion(packed: u64, unpacked: u64) -> Outcome<()> {
+pub(crate) fn check_expansion(packed: u64, unpacked: u64) -> Fallible<()> {
     if unpacked > limits::FREELY_UNPACKED_BYTES.max(packed.saturating_mul(limits::EXPANSION)) {
         refuse!("the header calls for {unpacked} bytes, but the file has only {packed}");
     }
     Ok(())
 }
 
-type Unpack = dyn Fn(&mut Spool) -> Outcome<()> + Send + Sync;
+type Unpack = dyn Fn(&mut Spool) -> Fallible<()> + Send + Sync;
 
 /// An array that is unpacked when it is first read, so that opening it stays quick.
 pub(crate) struct Packed {
@@ -79,8 +79,8 @@ impl Packed {
         file_size: u64,
         encoding: Encoding,
         dims: &[usize],
-        unpack: impl Fn(&mut Spool) -> Outcome<()> + Send + Sync + 'static,
-    ) -> Outcome<Self> {
+        unpack: impl Fn(&mut Spool) -> Fallible<()> + Send + Sync + 'static,
+    ) -> Fallible<Self> {
         check_expansion(file_size, encoding.bytes(dims))?;
         let unpack = Mutex::new(Box::new(unpack) as Box<Unpack>);
         Ok(Self { unpack, encoding, dims: dims.into(), array: OnceLock::new() })
@@ -99,7 +99,7 @@ impl Packed {
 }
 
 impl Storage for Packed {
-    fn read(&self, grid: Grid, window: Window) -> Outcome<Samples> {
+    fn read(&self, grid: Grid, window: Window) -> Fallible<Samples> {
         self.array()?.read(grid, window)
     }
 }

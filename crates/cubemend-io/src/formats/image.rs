@@ -6,12 +6,12 @@ use cubemend_cube::{Samples, Shape};
 use image::{DynamicImage, ImageFormat, ImageReader, Rgba};
 
 use crate::Interleave;
+use crate::array::{Array, Axes, Wanted};
 use crate::encoding::Encoding;
-use crate::error::{Cause, Outcome};
-use crate::open::{Array, Axes, Wanted};
+use crate::error::{Cause, Fallible};
 use crate::raw::{Bytes, RawArray};
 
-pub fn open(path: &Path, wanted: Wanted) -> Outcome<Array> {
+pub fn open(path: &Path, wanted: Wanted) -> Fallible<Array> {
     let reader = ImageReader::open(path)?.with_guessed_format()?;
     let is_lossy = reader.format() == Some(ImageFormat::Jpeg);
     let damaged = |error| Cause::invalid(format!("the image cannot be read: {error}"));

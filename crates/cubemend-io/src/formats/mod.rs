@@ -7,38 +7,16 @@ mod mat;
 mod npy;
 mod tiff;
 
-use std::fmt;
 use std::fs::{self, File};
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
-use serde::Serialize;
-
-use crate::error::{Outcome, refuse};
+use crate::array::{Array, Wanted};
+use crate::error::{Fallible, refuse};
 use crate::guard::guarded;
-use crate::open::{Array, Wanted};
 use crate::output::PendingFile;
-use crate::target::Plan;
-use crate::{Header, Source};
-
-/// A file format.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "lowercase")]
-#[non_exhaustive]
-pub enum Format {
-    /// Raw samples with a text header beside them.
-    Envi,
-    /// TIFF, with or without a place on the map.
-    GeoTiff,
-    /// A NumPy array.
-    Npy,
-    /// MATLAB's format, version 5 or 7.3.
-    Mat,
-    /// HDF5, which netCDF-4 is built on.
-    Hdf5,
-    /// PNG, BMP or JPEG, which are only read.
-    Image,
-}
+use crate::plan::OutputPlan;
+use crate::{Format, Header, Source};
 
 const EXTENSIONS: [(Format, &[&str]); 7] = [
     (Format::Envi, &envi::DATA_EXTENSIONS),
@@ -61,7 +39,7 @@ const FOREIGN: [(&[u8], &str); 6] = [
 ];
 
 /// Opens `path` in the format that its contents show.
-pub(crate) fn open(path: &Path, wanted: Wanted) -> Outcome<Array> {
+pub(crate) fn open(path: &Path, wanted: Wanted) -> Fallible<Array> {
     // A pipe cannot be read twice, and opening one would wait for its writer.
     match fs::metadata(path)? {
         found if found.is_dir() => refuse!("this is a directory, not a file"),
@@ -73,7 +51,7 @@ pub(crate) fn open(path: &Path, wanted: Wanted) -> Outcome<Array> {
     File::open(path)?.take(4096).read_to_end(&mut start)?;
     let is_header = envi::is_header(path) || envi::looks_like_header(&start);
     let format = if is_header { Format::Envi } else { Format::detect(path, &start)? };
-    let mut array = guarded(|| match format {
+    let array = guarded(|| match format {
         Format::Envi => envi::open(path, is_header),
         Format::GeoTiff => tiff::open(path),
         Format::Npy => npy::open(path),
@@ -81,8 +59,7 @@ pub(crate) fn open(path: &Path, wanted: Wanted) -> Outcome<Array> {
         Format::Hdf5 => hdf5::open(path, wanted),
         Format::Image => image::open(path, wanted),
     })?;
-    array.header.format = Some(format);
-    Ok(array)
+    Ok(array.found_in(path, format, wanted))
 }
 
 impl Format {
@@ -108,7 +85,7 @@ impl Format {
     }
 
     /// Raw samples can start with any bytes, so with a header beside them only the name counts.
-    fn detect(path: &Path, start: &[u8]) -> Outcome<Self> {
+    fn detect(path: &Path, start: &[u8]) -> Fallible<Self> {
         let named = Self::of_extension(path).filter(|&format| format != Self::Envi);
         if named.is_none() && envi::header_beside(path).is_some() {
             return Ok(Self::Envi);
@@ -123,7 +100,11 @@ impl Format {
         }
     }
 
-    pub(crate) fn plan(path: &Path, header: &Header, inputs: &[PathBuf]) -> Outcome<(Self, Plan)> {
+    pub(crate) fn plan(
+        path: &Path,
+        header: &Header,
+        inputs: &[PathBuf],
+    ) -> Fallible<(Self, OutputPlan)> {
         let format = Self::of_extension(path).unwrap_or(Self::Image);
         let plan = match format {
             Self::Envi => envi::plan(path, header, inputs)?,
@@ -143,7 +124,7 @@ impl Format {
         files: &mut [PendingFile],
         header: &Header,
         source: &dyn Source,
-    ) -> Outcome<()> {
+    ) -> Fallible<()> {
         match (self, files) {
             (Self::Envi, [data, text]) => {
                 envi::write(path, [data.file(), text.file()], header, source)
@@ -154,18 +135,5 @@ impl Format {
             (Self::Hdf5, [only]) => hdf5::write(path, only.file(), header, source),
             _ => unreachable!("no such output is ever planned"),
         }
-    }
-}
-
-impl fmt::Display for Format {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::Envi => "ENVI",
-            Self::GeoTiff => "GeoTIFF",
-            Self::Npy => "NPY",
-            Self::Mat => "MAT",
-            Self::Hdf5 => "HDF5",
-            Self::Image => "image",
-        })
     }
 }

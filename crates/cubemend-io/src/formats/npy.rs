@@ -7,18 +7,18 @@ use std::path::Path;
 use cubemend_cube::Metadata;
 use npyz::{DType, Endianness, NpyHeader, Order, TypeChar};
 
+use crate::array::{Array, Axes};
 use crate::encoding::{Encoding, kind_of};
-use crate::error::{Cause, Outcome, refuse};
+use crate::error::{Cause, Fallible, refuse};
 use crate::grid::Grid;
 use crate::guard::guarded;
-use crate::open::{Array, Axes};
+use crate::plan::OutputPlan;
 use crate::raw::{self, Bytes, RawArray};
-use crate::target::Plan;
 use crate::{Axis, Header, Source, limits};
 
 pub const MAGIC: &[u8] = b"\x93NUMPY";
 
-pub fn open(path: &Path) -> Outcome<Array> {
+pub fn open(path: &Path) -> Fallible<Array> {
     let mut file = File::open(path)?;
     let bytes = header_bytes(&mut file)?;
     let header = guarded(|| Ok(NpyHeader::from_reader(&bytes[..])?))
@@ -32,7 +32,7 @@ pub fn open(path: &Path) -> Outcome<Array> {
 }
 
 /// The header, checked so that the parser neither allocates nor recurses on its word.
-fn header_bytes(file: &mut File) -> Outcome<Vec<u8>> {
+fn header_bytes(file: &mut File) -> Fallible<Vec<u8>> {
     let mut bytes = vec![0; 12];
     file.read_exact(&mut bytes)?;
     let (start, length) = match bytes[6..] {
@@ -52,7 +52,7 @@ fn header_bytes(file: &mut File) -> Outcome<Vec<u8>> {
     Ok(bytes)
 }
 
-fn encoding(dtype: &DType) -> Outcome<Encoding> {
+fn encoding(dtype: &DType) -> Fallible<Encoding> {
     let DType::Plain(name) = dtype else { refuse!("the array holds records, not plain numbers") };
     let kind = match name.type_char() {
         TypeChar::Bool | TypeChar::Uint => 'u',
@@ -67,8 +67,8 @@ fn encoding(dtype: &DType) -> Outcome<Encoding> {
         .ok_or_else(|| Cause::invalid(format!("the type {name} is not supported")))
 }
 
-pub fn plan(path: &Path, header: &Header) -> Plan {
-    let mut plan = Plan::new(path);
+pub fn plan(path: &Path, header: &Header) -> OutputPlan {
+    let mut plan = OutputPlan::new(path);
     if header.layout.axes().contains(&Axis::PixelsByCol) {
         plan.warnings.push("the pixels stay in MATLAB's order, column after column".into());
     }
@@ -97,7 +97,7 @@ fn names_in(metadata: &Metadata) -> Vec<&'static str> {
     parts.into_iter().filter_map(|(name, present)| present.then_some(name)).collect()
 }
 
-pub fn write(file: &mut File, header: &Header, source: &dyn Source) -> Outcome<()> {
+pub fn write(file: &mut File, header: &Header, source: &dyn Source) -> Fallible<()> {
     let Header { shape, sample_type, ref layout, .. } = *header;
     let dims: String = layout.dims(shape).iter().map(|length| format!("{length}, ")).collect();
     let (kind, size) = (kind_of(sample_type), sample_type.size());

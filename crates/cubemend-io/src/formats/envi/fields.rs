@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use super::known_key;
-use crate::error::{Cause, Outcome, refuse};
+use super::keys::known_key;
+use crate::error::{Cause, Fallible, refuse};
 use crate::text::{Text, number};
 
 /// Whether a file that starts with `bytes` is a header, whatever its name.
@@ -21,7 +21,7 @@ pub struct Fields {
 }
 
 impl Fields {
-    pub fn parse(text: &str) -> Outcome<Self> {
+    pub fn parse(text: &str) -> Fallible<Self> {
         let mut fields =
             Self { known: BTreeMap::new(), unknown: BTreeMap::new(), stray_lines: Vec::new() };
         let mut lines = (1..).zip(text.lines()).filter(|(_, line)| !is_comment(line)).peekable();
@@ -56,7 +56,7 @@ impl Fields {
         Ok(fields)
     }
 
-    fn insert(&mut self, key: String, value: String, line: usize) -> Outcome<()> {
+    fn insert(&mut self, key: String, value: String, line: usize) -> Fallible<()> {
         let inner = value.strip_prefix('{').and_then(|rest| rest.strip_suffix('}'));
         let bare = inner.unwrap_or(&value).trim();
         if bare.is_empty() || key.is_empty() {
@@ -95,17 +95,17 @@ impl Fields {
         Some(lines.collect::<Vec<_>>().join(" ").trim().to_owned()).filter(|text| !text.is_empty())
     }
 
-    pub fn numbers(&self, key: &str) -> Outcome<Option<Vec<f64>>> {
+    pub fn numbers(&self, key: &str) -> Fallible<Option<Vec<f64>>> {
         let Some(text) = self.figures(key) else { return Ok(None) };
         let items = text.split(|c: char| c == ',' || c.is_whitespace());
         let parse = |item| {
             let cause = || Cause::invalid(format!("'{key}' holds '{item}', which is no number"));
             number(item).ok_or_else(cause)
         };
-        items.filter(|item| !item.is_empty()).map(parse).collect::<Outcome<_>>().map(Some)
+        items.filter(|item| !item.is_empty()).map(parse).collect::<Fallible<_>>().map(Some)
     }
 
-    pub fn number(&self, key: &str) -> Outcome<Option<f64>> {
+    pub fn number(&self, key: &str) -> Fallible<Option<f64>> {
         let Some(text) = self.figures(key) else { return Ok(None) };
         match number(&text) {
             None => refuse!("'{key}' must be one number, such as 1234.5, but it is '{text}'"),
@@ -113,7 +113,7 @@ impl Fields {
         }
     }
 
-    pub fn count(&self, key: &str) -> Outcome<Option<u64>> {
+    pub fn count(&self, key: &str) -> Fallible<Option<u64>> {
         let Some(text) = self.figures(key) else { return Ok(None) };
         match number(&text) {
             Some(value) if value >= 0.0 && value.fract() == 0.0 => Ok(Some(value as u64)),
@@ -121,7 +121,7 @@ impl Fields {
         }
     }
 
-    pub fn required(&self, key: &str) -> Outcome<u64> {
+    pub fn required(&self, key: &str) -> Fallible<u64> {
         self.count(key)?.ok_or_else(|| Cause::invalid(format!("the header has no '{key}'")))
     }
 }

@@ -5,11 +5,11 @@
 use cubemend_cube::{Crs, Metadata};
 
 use crate::crs::{Datum, simplified};
-use crate::error::{Outcome, refuse};
+use crate::error::{Fallible, refuse};
 use crate::text::{number, print};
 
 /// Sets the transform, and the CRS unless `metadata` has one as WKT, which takes precedence.
-pub fn read(items: &[String], metadata: &mut Metadata, warnings: &mut Vec<String>) -> Outcome<()> {
+pub fn read(items: &[String], metadata: &mut Metadata, warnings: &mut Vec<String>) -> Fallible<()> {
     let numbers = items.iter().skip(1).take(6).map(|item| number(item).filter(|n| n.is_finite()));
     let Some(&[col, row, x, y, width, height]) = numbers.collect::<Option<Vec<_>>>().as_deref()
     else {

@@ -4,7 +4,7 @@ use std::ffi::OsStr;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use crate::error::{Outcome, listing, refuse};
+use crate::error::{Fallible, listing, refuse};
 use crate::output::folder_of;
 
 /// The usual extensions of a data file.
@@ -78,7 +78,7 @@ fn data_beside(header: &Path) -> Vec<PathBuf> {
 }
 
 /// The one data file of `header`, which calls for `size` bytes.
-pub fn data_of(header: &Path, size: u64) -> Outcome<PathBuf> {
+pub fn data_of(header: &Path, size: u64) -> Fallible<PathBuf> {
     let (mut files, stem) = (data_beside(header), header.file_stem());
     narrow(&mut files, |file| fs::metadata(file).is_ok_and(|found| found.len() == size));
     narrow(&mut files, |file| file.file_name() == stem || has_extension(file, &DATA_EXTENSIONS));
@@ -96,7 +96,7 @@ pub fn data_of(header: &Path, size: u64) -> Outcome<PathBuf> {
 }
 
 /// The data file and the header to write for `path`, which names either.
-pub fn for_output(path: &Path, inputs: &[PathBuf]) -> Outcome<[PathBuf; 2]> {
+pub fn for_output(path: &Path, inputs: &[PathBuf]) -> Fallible<[PathBuf; 2]> {
     let data = match is_header(path) {
         true if has_extension(&path.with_extension(""), &DATA_EXTENSIONS) => {
             path.with_extension("")

@@ -8,23 +8,24 @@ use cubemend_cube::{Crs, Metadata, Shape};
 use flate2::read::MultiGzDecoder;
 
 use super::fields::Fields;
-use super::{DATA_TYPES, INTERLEAVES, map_info, names};
+use super::keys::{DATA_TYPES, INTERLEAVES};
+use super::{map_info, names};
 use crate::Interleave;
+use crate::array::{Array, Axes, check_size};
 use crate::encoding::Encoding;
-use crate::error::{Outcome, listing, refuse};
-use crate::open::{Array, Axes, check_size};
+use crate::error::{Fallible, listing, refuse};
 use crate::raw::{Bytes, RawArray};
 use crate::text::Text;
 use crate::unpack::{Spool, check_expansion};
 
 /// Opens the cube that `path` is the header or the data of.
-pub fn open(path: &Path, is_header: bool) -> Outcome<Array> {
+pub fn open(path: &Path, is_header: bool) -> Fallible<Array> {
     let header_path = if is_header { Some(path.into()) } else { names::header_beside(path) };
     let Some(header_path) = header_path else { refuse!("no .hdr lies beside this file") };
     let mut warnings = Vec::new();
     let mut describe = || {
         let fields = fields(&header_path, &mut warnings)?;
-        Outcome::Ok((Raster::read(&fields, &mut warnings)?, metadata(&fields, &mut warnings)?))
+        Fallible::Ok((Raster::read(&fields, &mut warnings)?, metadata(&fields, &mut warnings)?))
     };
     let (raster, metadata) = describe().map_err(|cause| cause.at(&header_path))?;
     let data_path = if is_header { names::data_of(path, raster.size())? } else { path.into() };
@@ -46,7 +47,7 @@ pub fn sidecar(path: &Path, shape: Shape) -> Option<(PathBuf, Metadata)> {
     is_ours.then_some((header_path, metadata))
 }
 
-fn fields(path: &Path, warnings: &mut Vec<String>) -> Outcome<Fields> {
+fn fields(path: &Path, warnings: &mut Vec<String>) -> Fallible<Fields> {
     let Text { text, assumed } = Text::read(path)?;
     let fields = Fields::parse(&text)?;
     if fields.text("samples").is_none() && text.to_lowercase().contains("ncols") {
@@ -62,8 +63,8 @@ fn fields(path: &Path, warnings: &mut Vec<String>) -> Outcome<Fields> {
     Ok(fields)
 }
 
-fn shape(fields: &Fields) -> Outcome<Shape> {
-    let length = |key| Outcome::Ok(usize::try_from(fields.required(key)?).unwrap_or(usize::MAX));
+fn shape(fields: &Fields) -> Fallible<Shape> {
+    let length = |key| Fallible::Ok(usize::try_from(fields.required(key)?).unwrap_or(usize::MAX));
     Ok(Shape::new(length("lines")?, length("samples")?, length("bands")?))
 }
 
@@ -79,7 +80,7 @@ struct Raster {
 }
 
 impl Raster {
-    fn read(fields: &Fields, warnings: &mut Vec<String>) -> Outcome<Self> {
+    fn read(fields: &Fields, warnings: &mut Vec<String>) -> Fallible<Self> {
         let kind = fields.word("file type").unwrap_or_default().to_lowercase();
         if kind.contains("library") {
             refuse!("this is a spectral library, not an image");
@@ -117,7 +118,7 @@ impl Raster {
         (self.encoding.bytes(&[self.shape.samples()]) + frames).saturating_add(self.offset)
     }
 
-    fn open(&self, path: &Path, warnings: &mut Vec<String>) -> Outcome<RawArray> {
+    fn open(&self, path: &Path, warnings: &mut Vec<String>) -> Fallible<RawArray> {
         let (file, needed) = (File::open(path)?, self.size());
         let mut start = Vec::new();
         File::open(path)?.take(3).read_to_end(&mut start)?;
@@ -139,14 +140,14 @@ impl Raster {
 }
 
 /// Unpacks one byte more than is `needed`, which reaches the checksum of a file of the right size.
-fn gunzip(file: File, needed: u64) -> Outcome<Bytes> {
+fn gunzip(file: File, needed: u64) -> Fallible<Bytes> {
     check_expansion(file.metadata()?.len(), needed)?;
     let mut spool = Spool::new();
     io::copy(&mut MultiGzDecoder::new(file).take(needed + 1), &mut spool)?;
     Ok(spool.into_bytes())
 }
 
-fn encoding(fields: &Fields, warnings: &mut Vec<String>) -> Outcome<Encoding> {
+fn encoding(fields: &Fields, warnings: &mut Vec<String>) -> Fallible<Encoding> {
     let code = fields.required("data type")?;
     let sample_type = match DATA_TYPES.iter().find(|(known, _)| *known == code) {
         Some(&(_, sample_type)) => sample_type,
@@ -167,7 +168,7 @@ fn encoding(fields: &Fields, warnings: &mut Vec<String>) -> Outcome<Encoding> {
     Ok(Encoding::new(sample_type, order == 1))
 }
 
-fn frame_offsets(fields: &Fields, key: &str) -> Outcome<[u64; 2]> {
+fn frame_offsets(fields: &Fields, key: &str) -> Fallible<[u64; 2]> {
     let is_count = |bytes: f64| f64::from(bytes as u32) == bytes;
     match fields.numbers(key)?.as_deref() {
         None => Ok([0; 2]),
@@ -178,7 +179,7 @@ fn frame_offsets(fields: &Fields, key: &str) -> Outcome<[u64; 2]> {
     }
 }
 
-fn metadata(fields: &Fields, warnings: &mut Vec<String>) -> Outcome<Metadata> {
+fn metadata(fields: &Fields, warnings: &mut Vec<String>) -> Fallible<Metadata> {
     // What only describes the samples is no reason to refuse them.
     let mut optional = |key| {
         fields.numbers(key).unwrap_or_else(|cause| {
@@ -213,7 +214,7 @@ fn metadata(fields: &Fields, warnings: &mut Vec<String>) -> Outcome<Metadata> {
     Ok(metadata)
 }
 
-fn no_data(fields: &Fields) -> Outcome<Option<f64>> {
+fn no_data(fields: &Fields) -> Fallible<Option<f64>> {
     const KEY: &str = "data ignore value";
     match (fields.word(KEY), fields.numbers(KEY)) {
         (Some(word), _) if word.eq_ignore_ascii_case("none") => Ok(None),

@@ -6,18 +6,19 @@ use std::path::{Path, PathBuf};
 
 use cubemend_cube::{Metadata, SampleType};
 
-use super::{DATA_TYPES, INTERLEAVES, known_key, map_info, names};
+use super::keys::{DATA_TYPES, INTERLEAVES, known_key};
+use super::{map_info, names};
 use crate::crs::classic_wkt;
-use crate::error::{Outcome, listing};
+use crate::error::{Fallible, listing};
 use crate::grid::Grid;
-use crate::target::Plan;
+use crate::plan::OutputPlan;
 use crate::text::print;
 use crate::{Header, Interleave, Source, raw};
 
-pub fn plan(path: &Path, header: &Header, inputs: &[PathBuf]) -> Outcome<Plan> {
+pub fn plan(path: &Path, header: &Header, inputs: &[PathBuf]) -> Fallible<OutputPlan> {
     let files = names::for_output(path, inputs)?;
     let warnings = HeaderText::new(header, interleave(path, header)).warnings;
-    Ok(Plan { files: files.into(), warnings, ..Plan::new(path) })
+    Ok(OutputPlan { files: files.into(), warnings, ..OutputPlan::new(path) })
 }
 
 pub fn write(
@@ -25,7 +26,7 @@ pub fn write(
     [data, text]: [&mut File; 2],
     header: &Header,
     source: &dyn Source,
-) -> Outcome<()> {
+) -> Fallible<()> {
     let interleave = interleave(path, header);
     let grid = Grid { shape: header.shape, order: interleave.order() };
     raw::write(data, source, grid, data_type(header).1)?;

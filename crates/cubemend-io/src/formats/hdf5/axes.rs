@@ -7,7 +7,7 @@ use std::path::Path;
 
 use hdf5_pure::{AttrValue, FileBuilder};
 
-use super::netcdf::LABELS;
+use super::attributes::LABELS;
 use crate::{Axis, Format, Header, Layout};
 
 pub fn is_netcdf(path: &Path) -> bool {

@@ -1,5 +1,6 @@
 //! HDF5, and netCDF-4, which is HDF5 with named axes.
 
+mod attributes;
 mod axes;
 mod netcdf;
 mod original;

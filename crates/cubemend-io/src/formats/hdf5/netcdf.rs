@@ -4,15 +4,14 @@ use std::collections::BTreeMap;
 
 use cubemend_cube::Metadata;
 
-use super::Tree;
+use super::attributes::LABELS;
+use super::tree::Tree;
 use crate::notes::{self, Names, Value, is_among};
 use crate::variables::Variable;
 use crate::{Axis, Layout};
 
 /// How the name of a dimension that has no coordinates starts.
 const BARE_DIMENSION: &str = "This is a netCDF dimension but not a netCDF variable.";
-/// The attribute in which plain HDF5 names the axes.
-pub const LABELS: &str = "DIMENSION_LABELS";
 
 const ROWS: Names =
     &["y", "lat", "latitude", "northing", "downtrack", "along_track", "lines", "row"];
@@ -22,11 +21,6 @@ const COLS: Names =
 pub const VALID_RANGE: Names = &["valid_range", "valid_min", "valid_max"];
 /// The attributes that mean something only on the variable itself.
 pub const OF_VARIABLE: Names = &["units", "long_name", "standard_name"];
-
-/// Whether a variable's signed integers stand for unsigned ones, which classic netCDF lacks.
-pub fn is_unsigned(attributes: &BTreeMap<String, Value>) -> bool {
-    attributes.get("_Unsigned").is_some_and(|flag| flag.text().eq_ignore_ascii_case("true"))
-}
 
 pub fn is_bare_dimension(tree: &Tree, variable: &Variable) -> bool {
     let attributes = tree.attributes(&variable.path);

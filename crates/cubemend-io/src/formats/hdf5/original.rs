@@ -7,8 +7,10 @@ use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
 use std::path::Path;
 
-use super::Tree;
-use crate::error::Outcome;
+use super::read;
+use super::tree::Tree;
+use crate::array::Wanted;
+use crate::error::Fallible;
 use crate::grid::Grid;
 use crate::guard::guarded;
 use crate::{Format, Header, OpenOptions, Source, raw};
@@ -31,12 +33,15 @@ impl<'a> Original<'a> {
         // The metadata is compared as text, in which a no-data value of NaN equals itself.
         let essence =
             |it: &Header| (it.layout.dims(it.shape), it.sample_type, format!("{:?}", it.metadata));
-        let holds = essence(crate::open(path, &options).ok()?.header()) == essence(header);
+        let wanted = Wanted::Cube(&options);
+        let array = guarded(|| read::open(path, wanted)).ok()?.found_in(path, Format::Hdf5, wanted);
+        let holds =
+            essence(array.into_cube(path, &options, None).ok()?.header()) == essence(header);
         holds.then_some(Self { path, address })
     }
 
     /// Copies the file, with the samples of `source` in place of its own.
-    pub fn write(&self, file: &mut File, header: &Header, source: &dyn Source) -> Outcome<()> {
+    pub fn write(&self, file: &mut File, header: &Header, source: &dyn Source) -> Fallible<()> {
         let mut input = File::open(self.path)?;
         io::copy(&mut input.by_ref().take(self.address), file)?;
         let grid = Grid { shape: header.shape, order: header.layout.order(false) };

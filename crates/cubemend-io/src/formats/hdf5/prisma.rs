@@ -2,12 +2,13 @@
 
 use cubemend_cube::{Crs, Metadata, SampleType, Samples, Shape, Window};
 
-use super::{Tree, read};
+use super::attributes::extra;
+use super::tree::Tree;
 use crate::Interleave;
-use crate::error::{Outcome, refuse};
+use crate::array::{Array, Axes, Storage, Wanted};
+use crate::error::{Fallible, refuse};
 use crate::grid::Grid;
 use crate::notes::Value;
-use crate::open::{Array, Axes, Storage, Wanted};
 use crate::variables::Variable;
 
 /// The side of a map-projected pixel, in metres.
@@ -15,7 +16,7 @@ const PIXEL: f64 = 30.0;
 
 /// The joined cube, or one detector's if its variable is asked for. `None` if this is no PRISMA
 /// product, or something else in it is wanted.
-pub fn open(tree: &Tree, wanted: Wanted) -> Outcome<Option<Array>> {
+pub fn open(tree: &Tree, wanted: Wanted) -> Fallible<Option<Array>> {
     let Wanted::Cube(options) = wanted else { return Ok(None) };
     let (root, asked) = (tree.attributes(""), options.variable.as_deref());
     let list = |name: String| root.get(&name).and_then(Value::numbers);
@@ -60,7 +61,7 @@ pub fn open(tree: &Tree, wanted: Wanted) -> Outcome<Option<Array>> {
         gains: bands.iter().map(|band| Some(band.scaling?[0])).collect(),
         offsets: bands.iter().map(|band| Some(band.scaling?[1])).collect(),
         no_data: Some(0.0),
-        extra: read::extra(root.clone().into_iter().filter(|note| !is_per_slot(note))).collect(),
+        extra: extra(root.clone().into_iter().filter(|note| !is_per_slot(note))).collect(),
         ..Metadata::default()
     };
     let dims = vec![shape.rows, shape.cols, bands.len()];
@@ -103,7 +104,7 @@ struct Detector {
 }
 
 impl Detector {
-    fn open(tree: &Tree, cube: &Variable, used: &mut Vec<String>) -> Outcome<Self> {
+    fn open(tree: &Tree, cube: &Variable, used: &mut Vec<String>) -> Fallible<Self> {
         let mut open = |variable: &Variable| {
             used.push(variable.path.clone());
             tree.array(&variable.path, Axes::Raster(Interleave::Bil))
@@ -126,7 +127,7 @@ impl Detector {
     }
 
     /// The samples, with no-data for those that the product flags.
-    fn read(&self, window: Window) -> Outcome<Vec<u16>> {
+    fn read(&self, window: Window) -> Fallible<Vec<u16>> {
         let mut values = self.samples.read(self.grid, window)?.map(|value| value as u16);
         if let Some((errors, usable)) = &self.errors {
             let codes = errors.read(self.grid, window)?.map(|code| code as u8);
@@ -146,9 +147,9 @@ struct Joined {
 }
 
 impl Storage for Joined {
-    fn read(&self, _: Grid, window: Window) -> Outcome<Samples> {
+    fn read(&self, _: Grid, window: Window) -> Fallible<Samples> {
         let parts = self.detectors.iter().map(|detector| detector.read(window));
-        let (parts, shape) = (parts.collect::<Outcome<Vec<_>>>()?, window.shape(self.bands.len()));
+        let (parts, shape) = (parts.collect::<Fallible<Vec<_>>>()?, window.shape(self.bands.len()));
         let mut values = Vec::with_capacity(shape.samples());
         for pixel in 0..shape.pixels() {
             values.extend(self.bands.iter().map(|&Band { detector, slot, .. }| {

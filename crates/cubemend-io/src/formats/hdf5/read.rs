@@ -5,16 +5,19 @@ use std::path::Path;
 
 use cubemend_cube::{Metadata, NoData};
 
+use super::attributes::{extra, is_unsigned};
 use super::netcdf::{self, Dimensions};
-use super::{Tree, prisma};
-use crate::error::{Outcome, refuse};
+use super::prisma;
+use super::tree::Tree;
+use crate::array::{Array, Axes, Wanted};
+use crate::choose::choose;
+use crate::error::{Fallible, refuse};
 use crate::formats::envi::map_info;
 use crate::notes::{self, Notes, Value, is_among};
-use crate::open::{Array, Axes, Wanted};
-use crate::variables::{self, Variable};
+use crate::variables::Variable;
 use crate::{Header, Layout};
 
-pub fn open(path: &Path, wanted: Wanted) -> Outcome<Array> {
+pub fn open(path: &Path, wanted: Wanted) -> Fallible<Array> {
     let tree = Tree::open(path)?;
     if let Some(array) = prisma::open(&tree, wanted)? {
         return Ok(array);
@@ -40,7 +43,7 @@ pub fn open(path: &Path, wanted: Wanted) -> Outcome<Array> {
     notes.0.extend(root.clone());
     let chosen = match emit_cube(&tree).filter(|_| is_emit && is_open) {
         Some(cube) => cube,
-        None => variables::choose(tree.variables(), wanted, notes.size(), &mut warnings)?,
+        None => choose(tree.variables(), wanted, notes.size(), &mut warnings)?,
     };
     let own = tree.attributes(&chosen.path);
     notes.prefer_near(&chosen.path);
@@ -72,7 +75,7 @@ pub fn open(path: &Path, wanted: Wanted) -> Outcome<Array> {
     if root.contains_key("_NCProperties") && array.header.sample_type.is_float() {
         metadata.no_data.get_or_insert(NoData::NETCDF_FILL);
     }
-    if netcdf::is_unsigned(&own) && !array.header.sample_type.is_signed() {
+    if is_unsigned(&own) && !array.header.sample_type.is_signed() {
         let wrap = array.header.sample_type.range().1 + 1.0;
         metadata.no_data = metadata.no_data.map(|value| value.rem_euclid(wrap));
     }
@@ -100,7 +103,7 @@ fn read_map_info(
     mut items: Vec<String>,
     metadata: &mut Metadata,
     warnings: &mut Vec<String>,
-) -> Outcome<()> {
+) -> Fallible<()> {
     if items.len() > 10 {
         items.pop_if(|last| crate::text::number(last) == Some(0.0));
     }
@@ -126,18 +129,4 @@ fn scaling(attributes: &BTreeMap<String, Value>, metadata: &mut Metadata) -> [Op
     // NEON's is a divisor, and differs from the CF conventions' factor only in its capitals.
     metadata.reflectance_scale = metadata.reflectance_scale.or(number("Scale_Factor"));
     [number("scale_factor"), number("add_offset")]
-}
-
-/// The attributes that have no other place in the metadata, and are not the format's own.
-pub fn extra(
-    attributes: impl IntoIterator<Item = (String, Value)>,
-) -> impl Iterator<Item = (String, String)> {
-    let texts = attributes.into_iter().map(|(name, value)| (name, value.text()));
-    texts.filter(|(name, text)| !is_reserved(name) && !text.is_empty())
-}
-
-pub fn is_reserved(name: &str) -> bool {
-    const STRUCTURE: notes::Names =
-        &["scale_factor", "add_offset", "grid_mapping", "coordinates", "CLASS", netcdf::LABELS];
-    name.starts_with('_') || Notes::is_known(name) || is_among(STRUCTURE, name)
 }

@@ -7,12 +7,12 @@ use std::path::Path;
 
 use hdf5_pure::{AttrValue, Dataset, Datatype, DatatypeByteOrder, Group, Layout, ReadSeekSource};
 
-use super::netcdf;
+use super::attributes::is_unsigned;
+use crate::array::{Array, Axes};
 use crate::encoding::Encoding;
-use crate::error::{Outcome, refuse};
+use crate::error::{Fallible, refuse};
 use crate::limits;
 use crate::notes::Value;
-use crate::open::{Array, Axes};
 use crate::raw::{Bytes, RawArray};
 use crate::unpack::{Packed, Spool, check_expansion};
 use crate::variables::{Kind, Variable};
@@ -27,7 +27,7 @@ pub struct Tree {
 }
 
 impl Tree {
-    pub fn open(path: &Path) -> Outcome<Self> {
+    pub fn open(path: &Path) -> Fallible<Self> {
         // Not opened by path, which would take a lock that some network file systems refuse.
         let source = ReadSeekSource::new(fs::File::open(path)?).map_err(hdf5_pure::Error::from)?;
         let file = hdf5_pure::File::from_source(source)?;
@@ -43,7 +43,7 @@ impl Tree {
     }
 
     /// Links can form a cycle, which the limits cut short.
-    fn walk(&mut self, group: &Group, prefix: &str, seen: &mut usize) -> Outcome<()> {
+    fn walk(&mut self, group: &Group, prefix: &str, seen: &mut usize) -> Fallible<()> {
         let (datasets, groups) = (group.iter_datasets()?, group.iter_groups()?);
         *seen += datasets.len() + groups.len();
         if *seen > limits::VARIABLES {
@@ -91,7 +91,7 @@ impl Tree {
     }
 
     /// All of a small dataset.
-    pub fn value(&self, path: &str) -> Outcome<Value> {
+    pub fn value(&self, path: &str) -> Fallible<Value> {
         let dataset = self.file.dataset(path)?;
         let block = dataset.chunk_shape()?.unwrap_or_default();
         for shape in [dataset.shape()?, block] {
@@ -107,7 +107,7 @@ impl Tree {
     }
 
     /// Where the samples of a dataset start, if they lie in one run just as they would be written.
-    pub fn plain_address(&self, path: &str) -> Outcome<Option<u64>> {
+    pub fn plain_address(&self, path: &str) -> Fallible<Option<u64>> {
         let dataset = self.file.dataset(path)?;
         Ok(match (dataset.layout()?, encoding(&dataset.datatype()?)) {
             (
@@ -118,12 +118,12 @@ impl Tree {
         })
     }
 
-    pub fn array(&self, path: &str, axes: Axes) -> Outcome<Array> {
+    pub fn array(&self, path: &str, axes: Axes) -> Fallible<Array> {
         let dataset = self.file.dataset(path)?;
         let (dims, file) = (dims(&dataset)?, fs::File::open(&self.path)?);
         let mut datatype = dataset.datatype()?;
         if let Datatype::FixedPoint { layout, .. } = &mut datatype {
-            layout.signed &= !netcdf::is_unsigned(&self.attributes(path));
+            layout.signed &= !is_unsigned(&self.attributes(path));
         }
         let Some(encoding) = encoding(&datatype) else {
             refuse!("the number type of {path} is not supported");
@@ -175,7 +175,7 @@ fn step(dims: &[usize], chunk: &[usize], layer: u64, encoding: Encoding) -> u64 
     }
 }
 
-fn dims(dataset: &Dataset) -> Outcome<Vec<usize>> {
+fn dims(dataset: &Dataset) -> Fallible<Vec<usize>> {
     Ok(dataset.shape()?.into_iter().map(|length| length as usize).collect())
 }
 

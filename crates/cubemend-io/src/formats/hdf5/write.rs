@@ -10,23 +10,23 @@ use std::path::Path;
 use cubemend_cube::{NoData, SampleType};
 use hdf5_pure::{AttrValue, DatasetBuilder, FileBuilder, Layout, ReadSeekSource};
 
+use super::attributes::is_reserved;
 use super::original::Original;
-use super::read::is_reserved;
 use super::{axes, netcdf};
-use crate::error::{Cause, Outcome, listing, refuse};
+use crate::error::{Cause, Fallible, listing, refuse};
 use crate::grid::{Grid, Order};
 use crate::notes::{self, Notes, Value};
-use crate::target::Plan;
+use crate::plan::OutputPlan;
 use crate::text::print;
 use crate::{Axis, Header, Source, raw};
 
 /// HDF5 limits an attribute to 64 KiB, name included.
 const LONGEST_ATTRIBUTE: usize = 60_000;
 
-pub fn plan(path: &Path, header: &Header) -> Outcome<Plan> {
-    let mut plan = Plan::new(path);
+pub fn plan(path: &Path, header: &Header) -> Fallible<OutputPlan> {
+    let mut plan = OutputPlan::new(path);
     if Original::of(header).is_some() {
-        return Ok(Plan { keeps_other_variables: true, ..plan });
+        return Ok(OutputPlan { keeps_other_variables: true, ..plan });
     }
     placeholder(header)?;
     plan.warn_unless_wkt(&header.metadata);
@@ -48,7 +48,7 @@ fn is_attribute((key, text): (&String, &String)) -> bool {
     is_name && key.len() + text.len() < LONGEST_ATTRIBUTE
 }
 
-pub fn write(path: &Path, file: &mut File, header: &Header, source: &dyn Source) -> Outcome<()> {
+pub fn write(path: &Path, file: &mut File, header: &Header, source: &dyn Source) -> Fallible<()> {
     if let Some(original) = Original::of(header) {
         return original.write(file, header, source);
     }
@@ -143,7 +143,7 @@ fn fill_value(value: f64, sample_type: SampleType) -> (&'static str, AttrValue) 
 }
 
 /// Zeros in place of the cube. They take address space but no memory.
-pub fn placeholder(header: &Header) -> Outcome<Vec<u8>> {
+pub fn placeholder(header: &Header) -> Fallible<Vec<u8>> {
     let bytes = header.shape.samples() * header.sample_type.size();
     bytemuck::try_zeroed_vec(bytes).map_err(|()| {
         Cause::invalid(format!("{bytes} bytes are too many for HDF5 here; write ENVI or GeoTIFF"))
@@ -155,7 +155,7 @@ pub fn reserve<'a>(
     builder: &'a mut FileBuilder,
     name: &str,
     header: &Header,
-) -> Outcome<&'a mut DatasetBuilder> {
+) -> Fallible<&'a mut DatasetBuilder> {
     let datatype = match header.sample_type {
         SampleType::U8 => hdf5_pure::make_u8_type(),
         SampleType::I8 => hdf5_pure::make_i8_type(),
@@ -180,7 +180,7 @@ pub fn finish(
     header: &Header,
     order: Order,
     source: &dyn Source,
-) -> Outcome<()> {
+) -> Fallible<()> {
     builder.finish_to(Sparse(file))?;
     let written = ReadSeekSource::new(file.try_clone()?).map_err(hdf5_pure::Error::from)?;
     let layout = hdf5_pure::File::from_source(written)?.dataset(name)?.layout()?;

@@ -14,16 +14,17 @@ use cubemend_cube::SampleType;
 use flate2::bufread::ZlibDecoder;
 use matrw::{MatVariable, MatlabType};
 
-use super::{
-    CHAR_CLASS, CLASSES, COMPRESSED_ELEMENT, HEADER_BYTES, MATRIX_ELEMENT, STRUCT_CLASS, Workspace,
-    file_header, texts,
+use super::codes::{
+    CHAR_CLASS, CLASSES, COMPRESSED_ELEMENT, HEADER_BYTES, MATRIX_ELEMENT, STRUCT_CLASS,
+    file_header,
 };
+use super::workspace::{Workspace, texts};
+use crate::array::{Array, Axes};
 use crate::encoding::Encoding;
-use crate::error::{Cause, Outcome, refuse};
+use crate::error::{Cause, Fallible, refuse};
 use crate::guard::guarded;
 use crate::limits;
 use crate::notes::Value;
-use crate::open::{Array, Axes};
 use crate::raw::{Bytes, RawArray};
 use crate::unpack::Packed;
 use crate::variables::{Kind, Variable};
@@ -61,7 +62,7 @@ impl Origin {
     }
 
     /// Copies `span` of the element, once that is inflated.
-    fn copy(&self, span: &Range<u64>, out: &mut impl Write) -> Outcome<()> {
+    fn copy(&self, span: &Range<u64>, out: &mut impl Write) -> Fallible<()> {
         let (mut reader, length) = (self.open()?, span.end - span.start);
         io::copy(&mut reader.by_ref().take(span.start), &mut io::sink())?;
         if io::copy(&mut reader.by_ref().take(length), out)? != length {
@@ -76,7 +77,7 @@ impl Origin {
 }
 
 impl File {
-    pub fn open(path: &Path) -> Outcome<Self> {
+    pub fn open(path: &Path) -> Fallible<Self> {
         let mut file = fs::File::open(path)?;
         let (size, mut offset, mut entries) = (file.metadata()?.len(), HEADER_BYTES as u64, vec![]);
         while offset + 8 <= size {
@@ -107,7 +108,7 @@ impl Workspace for File {
         self.entries.iter().map(|entry| entry.variable.clone()).collect()
     }
 
-    fn value(&self, variable: &Variable) -> Outcome<Value> {
+    fn value(&self, variable: &Variable) -> Fallible<Value> {
         let values = guarded(|| self.entry(variable).decode())?;
         if let MatlabType::UTF8(characters) | MatlabType::UTF16(characters) = &values {
             return Ok(texts(characters, &variable.dims));
@@ -117,7 +118,7 @@ impl Workspace for File {
         Ok(Value::Numbers(Encoding::native(self.entry(variable).sample_type).numbers(bytes)))
     }
 
-    fn array(&self, variable: &Variable, axes: Axes) -> Outcome<Array> {
+    fn array(&self, variable: &Variable, axes: Axes) -> Fallible<Array> {
         let (entry, dims) = (self.entry(variable).clone(), variable.dims.clone());
         let (sample_type, Origin { path, offset, compressed }) = (entry.sample_type, &entry.origin);
         let little_endian = Encoding::new(sample_type, false);
@@ -148,7 +149,7 @@ impl Workspace for File {
 }
 
 impl Entry {
-    fn decode(&self) -> Outcome<MatlabType> {
+    fn decode(&self) -> Fallible<MatlabType> {
         let mut bytes = file_header(1);
         self.origin.copy(&self.span, &mut bytes)?;
         bytes.resize(bytes.len().next_multiple_of(8), 0);
@@ -160,7 +161,7 @@ impl Entry {
     }
 }
 
-fn write_numbers(values: MatlabType, out: &mut impl Write) -> Outcome<()> {
+fn write_numbers(values: MatlabType, out: &mut impl Write) -> Fallible<()> {
     macro_rules! write_any {
         ($($variant:ident)*) => {
             match values {
@@ -200,7 +201,7 @@ struct Tag {
 
 impl Scan<'_> {
     /// Reads a tag whose contents must end by `limit`.
-    fn tag(&mut self, limit: u64) -> Outcome<Tag> {
+    fn tag(&mut self, limit: u64) -> Fallible<Tag> {
         let (start, first) = (self.at, word(&mut self.reader)?);
         // A short element has its length in the upper half of its type.
         let (kind, length, size) = match first >> 16 {
@@ -213,13 +214,13 @@ impl Scan<'_> {
         if self.at + length <= limit { Ok(Tag { kind, length, end }) } else { Err(damaged()) }
     }
 
-    fn skip_to(&mut self, end: u64) -> Outcome<()> {
+    fn skip_to(&mut self, end: u64) -> Fallible<()> {
         let gap = end.saturating_sub(self.at);
         self.at += io::copy(&mut self.reader.by_ref().take(gap), &mut io::sink())?;
         Ok(())
     }
 
-    fn contents(&mut self, limit: u64) -> Outcome<Vec<u8>> {
+    fn contents(&mut self, limit: u64) -> Fallible<Vec<u8>> {
         let (tag, mut bytes) = (self.tag(limit)?, Vec::new());
         let mut part = self.reader.by_ref().take(tag.length.min(limits::HEADER_BYTES));
         if part.read_to_end(&mut bytes)? as u64 != tag.length {
@@ -229,13 +230,13 @@ impl Scan<'_> {
         self.skip_to(tag.end).map(|()| bytes)
     }
 
-    fn words(&mut self, limit: u64) -> Outcome<Vec<u32>> {
+    fn words(&mut self, limit: u64) -> Fallible<Vec<u32>> {
         Ok(self.contents(limit)?.as_chunks().0.iter().map(|&w| u32::from_le_bytes(w)).collect())
     }
 
     /// Lists the array that starts here, or the arrays in it, and returns where it ends. A field of
     /// a structure has no name of its own, and is given its `path`.
-    fn matrix(&mut self, path: Option<String>, limit: u64) -> Outcome<u64> {
+    fn matrix(&mut self, path: Option<String>, limit: u64) -> Fallible<u64> {
         const COMPLEX: u32 = 0x800;
         let (start, tag) = (self.at, self.tag(limit)?);
         if tag.length == 0 {
@@ -276,7 +277,7 @@ impl Scan<'_> {
         Ok(tag.end)
     }
 
-    fn add(&mut self, entry: Entry) -> Outcome<()> {
+    fn add(&mut self, entry: Entry) -> Fallible<()> {
         if self.entries.len() == limits::VARIABLES {
             refuse!("the file has more than {} variables", limits::VARIABLES);
         }
@@ -284,7 +285,7 @@ impl Scan<'_> {
         Ok(())
     }
 
-    fn fields(&mut self, structure: &Variable, limit: u64) -> Outcome<()> {
+    fn fields(&mut self, structure: &Variable, limit: u64) -> Fallible<()> {
         if structure.samples() != 1 || structure.path.split('/').count() > limits::NESTING {
             return Ok(());
         }

@@ -2,17 +2,17 @@
 
 use std::path::Path;
 
-use super::{Workspace, texts};
-use crate::error::Outcome;
+use super::workspace::{Workspace, texts};
+use crate::array::{Array, Axes};
+use crate::error::Fallible;
 use crate::formats::hdf5::Tree;
 use crate::notes::Value;
-use crate::open::{Array, Axes};
 use crate::variables::{Kind, Variable};
 
 pub struct File(Tree);
 
 impl File {
-    pub fn open(path: &Path) -> Outcome<Self> {
+    pub fn open(path: &Path) -> Fallible<Self> {
         Tree::open(path).map(Self)
     }
 }
@@ -34,7 +34,7 @@ impl Workspace for File {
         self.0.variables().iter().filter_map(as_in_matlab).collect()
     }
 
-    fn value(&self, variable: &Variable) -> Outcome<Value> {
+    fn value(&self, variable: &Variable) -> Fallible<Value> {
         Ok(match self.0.value(&variable.path)? {
             Value::Numbers(units) if variable.kind == Kind::Text => {
                 let decoded = char::decode_utf16(units.into_iter().map(|unit| unit as u16));
@@ -45,7 +45,7 @@ impl Workspace for File {
         })
     }
 
-    fn array(&self, variable: &Variable, axes: Axes) -> Outcome<Array> {
+    fn array(&self, variable: &Variable, axes: Axes) -> Fallible<Array> {
         Ok(Array { dims: variable.dims.clone(), ..self.0.array(&variable.path, axes)? })
     }
 }

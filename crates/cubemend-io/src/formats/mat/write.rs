@@ -9,19 +9,19 @@ use std::path::Path;
 use cubemend_cube::SampleType;
 use hdf5_pure::{AttrValue, DatasetBuilder, FileBuilder};
 
-use super::{CHAR_CLASS, CLASSES, Class, MATRIX_ELEMENT, UTF8_ELEMENT, file_header};
-use crate::error::Outcome;
+use super::codes::{CHAR_CLASS, CLASSES, Class, MATRIX_ELEMENT, UTF8_ELEMENT, file_header};
+use crate::error::Fallible;
 use crate::formats::hdf5;
 use crate::grid::Grid;
 use crate::notes::{self, Notes, Value};
-use crate::target::Plan;
+use crate::plan::OutputPlan;
 use crate::{Axis, Header, Layout, Source, raw};
 
 /// MATLAB reads no larger variable from version 5.
 const LARGEST_V5: usize = (1 << 31) - 1024;
 
-pub fn plan(path: &Path, header: &Header) -> Outcome<Plan> {
-    let mut plan = Plan::new(path);
+pub fn plan(path: &Path, header: &Header) -> Fallible<OutputPlan> {
+    let mut plan = OutputPlan::new(path);
     plan.warn_unless_wkt(&header.metadata);
     plan.warn_if_reordered(&header.layout, Axis::PixelsByCol);
     if bytes(header) > LARGEST_V5 {
@@ -31,7 +31,7 @@ pub fn plan(path: &Path, header: &Header) -> Outcome<Plan> {
     Ok(plan)
 }
 
-pub fn write(file: &mut File, header: &Header, source: &dyn Source) -> Outcome<()> {
+pub fn write(file: &mut File, header: &Header, source: &dyn Source) -> Fallible<()> {
     let write = if bytes(header) > LARGEST_V5 { write_v73 } else { write_v5 };
     write(file, header, source)
 }
@@ -60,7 +60,7 @@ fn char_matrix<T: Copy>(rows: Vec<Vec<T>>, space: T) -> ([usize; 2], Vec<T>) {
     ([rows.len(), width], (0..width).flat_map(column).collect())
 }
 
-fn write_v5(file: &mut File, header: &Header, source: &dyn Source) -> Outcome<()> {
+fn write_v5(file: &mut File, header: &Header, source: &dyn Source) -> Fallible<()> {
     let (name, layout, notes) = contents(header);
     let Class { sample_type, class: code, element, .. } = class(header.sample_type);
     file.write_all(&file_header(1))?;
@@ -110,7 +110,7 @@ fn pad(file: &mut File, length: usize) -> io::Result<()> {
     file.write_all(&[0; 8][..length.next_multiple_of(8) - length])
 }
 
-fn write_v73(file: &mut File, header: &Header, source: &dyn Source) -> Outcome<()> {
+fn write_v73(file: &mut File, header: &Header, source: &dyn Source) -> Fallible<()> {
     let (name, layout, notes) = contents(header);
     let label = |dataset: &mut DatasetBuilder, dims: &[usize], class: &str| {
         dataset.with_shape(&dims.iter().rev().map(|&length| length as u64).collect::<Vec<_>>());

@@ -10,7 +10,7 @@ use tiff_reader::Ifd;
 
 use super::xml::{self, Element};
 use crate::Header;
-use crate::error::{Cause, Outcome, listing};
+use crate::error::{Cause, Fallible, listing};
 use crate::text::{number, print};
 
 const ITEMS: u16 = 42112;
@@ -38,7 +38,7 @@ pub struct Item {
     pub text: String,
 }
 
-pub fn read(ifd: &Ifd, bands: usize, warnings: &mut Vec<String>) -> Outcome<Metadata> {
+pub fn read(ifd: &Ifd, bands: usize, warnings: &mut Vec<String>) -> Fallible<Metadata> {
     let elements = xml::elements(text(ifd, ITEMS).unwrap_or_default(), &["Item"]);
     let elements = elements.unwrap_or_else(|cause| {
         warnings.push(format!("ignoring GDAL's metadata: {}", cause.text()));
@@ -116,7 +116,7 @@ fn list(mut items: BTreeMap<usize, String>, bands: usize) -> String {
     format!("{{{}}}", items.join(", "))
 }
 
-pub fn no_data(text: &str) -> Outcome<f64> {
+pub fn no_data(text: &str) -> Fallible<f64> {
     number(text).ok_or_else(|| Cause::invalid(format!("the no-data value '{text}' is no number")))
 }
 

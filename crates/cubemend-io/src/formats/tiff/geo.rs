@@ -1,11 +1,13 @@
 //! GeoTIFF's tags: the transform, and the keys that describe the CRS.
 
-use std::collections::BTreeMap;
-
 use cubemend_cube::{Crs, GeoKey, Metadata};
 use tiff_core::{Tag, TagValue};
 use tiff_reader::Ifd;
 
+use super::keys::{
+    GEOGRAPHIC, Keys, MODEL, MODEL_GEOGRAPHIC, MODEL_PROJECTED, PIXEL_IS_AREA, PIXEL_IS_POINT,
+    PROJECTED, PROJECTED_CITATION, RASTER, USER_DEFINED, VERTICAL, code,
+};
 use super::wkt;
 use crate::crs::is_geographic;
 
@@ -17,31 +19,8 @@ const KEY_NUMBERS: u16 = 34736;
 const KEY_TEXT: u16 = 34737;
 const RPC: u16 = 50844;
 
-pub const MODEL: u16 = 1024;
-const RASTER: u16 = 1025;
-pub const GEOGRAPHIC: u16 = 2048;
-const PROJECTED: u16 = 3072;
-const PROJECTED_CITATION: u16 = 3073;
-pub const LINEAR_UNITS: u16 = 3076;
-const VERTICAL: u16 = 4096;
-
-pub const MODEL_PROJECTED: u16 = 1;
-pub const MODEL_GEOGRAPHIC: u16 = 2;
-const PIXEL_IS_AREA: u16 = 1;
-const PIXEL_IS_POINT: u16 = 2;
-const USER_DEFINED: u16 = 32767;
 /// How ESRI and GDAL put WKT into a citation.
 const WKT_PREFIX: &str = "ESRI PE String = ";
-
-pub type Keys = BTreeMap<u16, GeoKey>;
-
-/// The value of a key, if it is a code from the standard's tables.
-pub fn code(keys: &Keys, key: u16) -> Option<u16> {
-    match keys.get(&key) {
-        Some(&GeoKey::Code(code @ 1..USER_DEFINED)) => Some(code),
-        _ => None,
-    }
-}
 
 pub fn read(ifd: &Ifd, metadata: &mut Metadata, warnings: &mut Vec<String>) {
     let mut keys = keys(ifd).unwrap_or_default();

@@ -3,6 +3,7 @@
 mod enmap;
 mod gdal;
 mod geo;
+mod keys;
 mod read;
 mod sidecars;
 mod wkt;

@@ -7,10 +7,10 @@ use cubemend_cube::{NoData, Samples, Shape, Window};
 use tiff_reader::{ByteOrder, Ifd, OpenOptions, ParseBudgets, TiffError, TiffFile};
 
 use super::{gdal, geo, sidecars};
+use crate::array::{Array, Axes, check_size};
 use crate::encoding::Encoding;
-use crate::error::{Cause, Outcome, refuse};
+use crate::error::{Cause, Fallible, refuse};
 use crate::grid::Grid;
-use crate::open::{Array, Axes, check_size};
 use crate::raw::{self, Bytes, RawArray};
 use crate::unpack::{Packed, Spool};
 use crate::{Interleave, limits};
@@ -31,7 +31,7 @@ impl From<TiffError> for Cause {
     }
 }
 
-pub fn open(path: &Path) -> Outcome<Array> {
+pub fn open(path: &Path) -> Fallible<Array> {
     let options = OpenOptions {
         // Each block is decoded once.
         block_cache_bytes: 0,
@@ -89,7 +89,7 @@ struct Image {
 }
 
 impl Image {
-    fn new(tiff: TiffFile, warnings: &mut Vec<String>) -> Outcome<Self> {
+    fn new(tiff: TiffFile, warnings: &mut Vec<String>) -> Fallible<Self> {
         let kind =
             |ifd: &Ifd| ifd.tag(SUBFILE_TYPE).and_then(|tag| tag.value.as_u64()).unwrap_or(0);
         if tiff.ifds().iter().any(|ifd| kind(ifd) & TRANSPARENCY_MASK != 0) {
@@ -137,7 +137,7 @@ impl Image {
         Ok(Self { tiff, pages, shape, encoding, interleave })
     }
 
-    fn first(&self) -> Outcome<&Ifd> {
+    fn first(&self) -> Fallible<&Ifd> {
         Ok(self.tiff.ifd(self.pages[0])?)
     }
 
@@ -162,7 +162,7 @@ impl Image {
     }
 
     /// Where the samples start, if they are plain strips that follow one another.
-    fn single_run(&self) -> Outcome<Option<u64>> {
+    fn single_run(&self) -> Fallible<Option<u64>> {
         let (mut start, mut length) = (None, 0u64);
         for &page in &self.pages {
             let ifd = self.tiff.ifd(page)?;
@@ -183,7 +183,7 @@ impl Image {
         Ok(start.filter(|_| length == self.encoding.bytes(&[self.shape.samples()])))
     }
 
-    fn unpack(&self, spool: &mut Spool, no_data: Option<f64>) -> Outcome<()> {
+    fn unpack(&self, spool: &mut Spool, no_data: Option<f64>) -> Fallible<()> {
         let (grid, whole, mut offset) = (Grid::bip(self.plane()), self.shape.window(), 0);
         let planes_in_page = self.shape.bands / grid.shape.bands / self.pages.len();
         for &page in &self.pages {

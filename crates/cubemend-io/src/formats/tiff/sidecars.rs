@@ -7,7 +7,7 @@ use cubemend_cube::{Crs, Metadata, Shape};
 use super::xml::{self, Element};
 use super::{enmap, gdal};
 use crate::Header;
-use crate::error::Outcome;
+use crate::error::Fallible;
 use crate::formats::envi;
 use crate::text::{Text, number};
 
@@ -63,7 +63,7 @@ fn merged(first: Metadata, second: Metadata) -> Metadata {
 }
 
 /// The `.aux.xml` in which GDAL and QGIS keep what they did not write into the TIFF.
-fn of_gdal(path: &Path, bands: usize, warnings: &mut Vec<String>) -> Outcome<Metadata> {
+fn of_gdal(path: &Path, bands: usize, warnings: &mut Vec<String>) -> Fallible<Metadata> {
     const NAMES: [&str; 7] =
         ["SRS", "GeoTransform", "NoDataValue", "Description", "Scale", "Offset", "MDI"];
     let (mut items, mut own) = (Vec::new(), Metadata::default());

@@ -2,7 +2,7 @@
 
 use cubemend_cube::GeoKey;
 
-use super::geo::{GEOGRAPHIC, Keys, LINEAR_UNITS, MODEL, MODEL_GEOGRAPHIC, MODEL_PROJECTED, code};
+use super::keys::{GEOGRAPHIC, Keys, LINEAR_UNITS, MODEL, MODEL_GEOGRAPHIC, MODEL_PROJECTED, code};
 use crate::crs::wkt_of;
 
 const PRIME_MERIDIAN: u16 = 2061;

@@ -8,10 +8,10 @@ use tiff_core::{PlanarConfiguration, SampleFormat};
 use tiff_writer::{ImageBuilder, TiffWriter, WriteOptions};
 
 use super::{gdal, geo};
-use crate::error::{Cause, Outcome};
+use crate::error::{Cause, Fallible};
 use crate::grid::Grid;
+use crate::plan::OutputPlan;
 use crate::raw::{self, WRITE_STRIP};
-use crate::target::Plan;
 use crate::{Header, Interleave, Source};
 
 /// The bytes to aim for in one strip.
@@ -26,9 +26,9 @@ impl From<tiff_writer::Error> for Cause {
     }
 }
 
-pub fn plan(path: &Path, header: &Header) -> Outcome<Plan> {
+pub fn plan(path: &Path, header: &Header) -> Fallible<OutputPlan> {
     image(header).validate()?;
-    let mut plan = Plan::new(path);
+    let mut plan = OutputPlan::new(path);
     if header.metadata.crs.as_ref().is_some_and(|crs| geo::key_tags(crs).is_none()) {
         plan.warnings.push("the CRS is lost: it has no EPSG code and no WKT that fits".into());
     }
@@ -65,7 +65,7 @@ fn image(header: &Header) -> ImageBuilder {
     geo::tags(&header.metadata).into_iter().chain(gdal::tags(header)).fold(image, ImageBuilder::tag)
 }
 
-pub fn write(file: &mut File, header: &Header, source: &dyn Source) -> Outcome<()> {
+pub fn write(file: &mut File, header: &Header, source: &dyn Source) -> Fallible<()> {
     let (shape, height) = (header.shape, rows_per_strip(header));
     let (interleave, planes) =
         if is_planar(header) { (Interleave::Bsq, shape.bands) } else { (Interleave::Bip, 1) };

@@ -6,7 +6,7 @@ use quick_xml::Reader;
 use quick_xml::escape::unescape;
 use quick_xml::events::{BytesStart, Event};
 
-use crate::error::{Cause, Outcome, refuse};
+use crate::error::{Cause, Fallible, refuse};
 use crate::limits;
 
 /// The attributes that also hold for the elements inside their own.
@@ -22,7 +22,7 @@ pub struct Element {
 }
 
 /// Every element that has one of `names`, in the order of the document.
-pub fn elements(xml: &str, names: &[&str]) -> Outcome<Vec<Element>> {
+pub fn elements(xml: &str, names: &[&str]) -> Fallible<Vec<Element>> {
     let damaged = |error| Cause::invalid(format!("the XML is damaged ({error})"));
     let (mut reader, mut found) = (Reader::from_str(xml), Vec::new());
     let mut open: Vec<Vec<(String, String)>> = Vec::new();

@@ -1,0 +1,37 @@
+//! The names of the formats.
+
+use std::fmt;
+
+use serde::Serialize;
+
+/// A file format.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Format {
+    /// Raw samples with a text header beside them.
+    Envi,
+    /// TIFF, with or without a place on the map.
+    GeoTiff,
+    /// A NumPy array.
+    Npy,
+    /// MATLAB's format, version 5 or 7.3.
+    Mat,
+    /// HDF5, which netCDF-4 is built on.
+    Hdf5,
+    /// PNG, BMP or JPEG, which are only read.
+    Image,
+}
+
+impl fmt::Display for Format {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Envi => "ENVI",
+            Self::GeoTiff => "GeoTIFF",
+            Self::Npy => "NPY",
+            Self::Mat => "MAT",
+            Self::Hdf5 => "HDF5",
+            Self::Image => "image",
+        })
+    }
+}
