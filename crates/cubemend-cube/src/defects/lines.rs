@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 use serde::Serialize;
 
-use super::{copy_or, is_flat, quantile, sort_across};
+use super::spectra::{copy_or, is_flat, quantile, sort_across};
 use crate::{Cube, Shape, Window};
 
 /// The pixels that are looked at in each line.

@@ -1,6 +1,6 @@
 //! Single pixels and single samples that stand out from all that is around them.
 
-use super::{copy_or, sort_across};
+use super::spectra::{copy_or, sort_across};
 use crate::{Cube, Shape, Window};
 
 /// A faulty pixel lies this many usual steps beyond its neighbours, in most of its bands. Optics

@@ -7,6 +7,7 @@ use std::convert::Infallible;
 
 use serde::Serialize;
 
+pub use self::tally::Scores;
 use self::tally::Tally;
 use crate::{Cube, Shape, Window};
 
@@ -49,25 +50,6 @@ pub struct Scorecard {
     pub holes: Option<Scores>,
     /// How many samples the result lacks.
     pub unfilled: u64,
-}
-
-/// The scores of one region.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Scores {
-    /// How many samples the region has.
-    pub samples: u64,
-    /// The mean of the bands' PSNRs, in dB. It is infinite if any band is exact.
-    pub mpsnr: f64,
-    /// The PSNR of all samples together, in dB.
-    pub psnr: f64,
-    /// The mean SSIM. `None` if no window is centred in the region.
-    pub mssim: Option<f64>,
-    /// The mean angle between the two spectra of a pixel that has a sample in the region, in
-    /// degrees. `None` if every such clean spectrum is zero.
-    pub spectral_angle: Option<f64>,
-    /// 100 × the root mean square, over the bands, of RMSE / mean. It leaves out bands whose clean
-    /// mean is zero, and is `None` if all are.
-    pub ergas: Option<f64>,
 }
 
 impl Comparison {
@@ -135,7 +117,11 @@ impl Comparison {
                 }
             }
         }
-        Ok(Scorecard { cube: cube.scores(self), holes: holes.scores(self), unfilled })
+        Ok(Scorecard {
+            cube: cube.scores(|error| self.psnr(error)),
+            holes: holes.scores(|error| self.psnr(error)),
+            unfilled,
+        })
     }
 
     fn psnr(&self, mean_square: f64) -> f64 {

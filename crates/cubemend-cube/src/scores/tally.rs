@@ -1,6 +1,23 @@
 //! The sums that one region's scores come from.
 
-use super::{Comparison, Scores};
+/// The scores of one region.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Scores {
+    /// How many samples the region has.
+    pub samples: u64,
+    /// The mean of the bands' PSNRs, in dB. It is infinite if any band is exact.
+    pub mpsnr: f64,
+    /// The PSNR of all samples together, in dB.
+    pub psnr: f64,
+    /// The mean SSIM. `None` if no window is centred in the region.
+    pub mssim: Option<f64>,
+    /// The mean angle between the two spectra of a pixel that has a sample in the region, in
+    /// degrees. `None` if every such clean spectrum is zero.
+    pub spectral_angle: Option<f64>,
+    /// 100 × the root mean square, over the bands, of RMSE / mean. It leaves out bands whose clean
+    /// mean is zero, and is `None` if all are.
+    pub ergas: Option<f64>,
+}
 
 pub(super) struct Tally {
     /// For each band.
@@ -46,12 +63,13 @@ impl Tally {
         }
     }
 
-    pub fn scores(&self, comparison: &Comparison) -> Option<Scores> {
+    /// `decibels` turns a mean square error into a PSNR.
+    pub fn scores(&self, decibels: impl Fn(f64) -> f64) -> Option<Scores> {
         let [mut pooled, mut psnr, mut relative] = [Mean::default(); 3];
         for (errors, levels) in self.square_errors.iter().zip(&self.levels) {
             let Some((error, level)) = errors.get().zip(levels.get()) else { continue };
             pooled = Mean { sum: pooled.sum + errors.sum, count: pooled.count + errors.count };
-            psnr.add(comparison.psnr(error));
+            psnr.add(decibels(error));
             if level != 0.0 {
                 relative.add(error / (level * level));
             }
@@ -59,7 +77,7 @@ impl Tally {
         Some(Scores {
             samples: pooled.count,
             mpsnr: psnr.get()?,
-            psnr: comparison.psnr(pooled.get()?),
+            psnr: decibels(pooled.get()?),
             mssim: self.similarity.get(),
             spectral_angle: self.angle.get(),
             ergas: relative.get().map(|mean| 100.0 * mean.sqrt()),
