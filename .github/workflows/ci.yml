@@ -31,6 +31,11 @@ jobs:
           components: clippy, rustfmt
       - uses: Swatinem/rust-cache@v2
 
+      - if: runner.os == 'Linux'
+        uses: taiki-e/install-action@v2
+        with:
+          tool: cargo-deny@0.19
+
       - name: Lint and test
         if: runner.os == 'Linux'
         run: bash .ci/run

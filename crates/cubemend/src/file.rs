@@ -178,11 +178,13 @@ impl<'a> Job<'a> {
     }
 
     /// The files that will be written.
+    #[cfg(feature = "cli")]
     pub fn outputs(&self) -> &[PathBuf] {
         &self.outputs
     }
 
     /// Whether an earlier run wrote them all.
+    #[cfg(feature = "cli")]
     pub fn is_finished(&self) -> bool {
         self.outputs.iter().all(|path| path.is_file()) && !self.state.path().exists()
     }

@@ -23,10 +23,16 @@
 //! assert!((repaired.values[(row * 16 + col) * 8 + band] - truth(row, band)).abs() < 3.0);
 //! # Ok::<(), cubemend::Error>(())
 //! ```
+//!
+//! The default feature `cli` builds the `cubemend` command. The library does not need it.
+//!
+//! Some decoders and GPU drivers panic where they should fail. Such a panic comes back as an
+//! [`Error`], but the process's panic hook sees it first: the library leaves that alone.
 
 mod array;
 #[doc(hidden)]
 pub mod chunks;
+#[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
 mod error;

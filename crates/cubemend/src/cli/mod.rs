@@ -14,6 +14,7 @@ mod interrupt;
 mod measured;
 mod named;
 mod options;
+mod panics;
 mod values;
 
 use std::env;
@@ -79,10 +80,13 @@ pub fn wanted_variable() -> Option<(&'static str, &'static str)> {
 
 /// Runs the command and returns its exit status. The first of `args` is the program's name.
 ///
-/// A repair stops tidily on Ctrl-C, unless the process has a handler of its own.
+/// It is meant to be all that its process does, and has its own panic hook while it runs. A repair
+/// stops tidily on Ctrl-C, unless the process has a handler for that already.
 pub fn run(args: impl IntoIterator<Item = impl Into<OsString> + Clone>) -> u8 {
     match Cli::try_parse_from(args) {
-        Ok(cli) => cli.command.run().map_or_else(|error| fail(&error), |()| SUCCESS),
+        Ok(cli) => {
+            panics::held_back(|| cli.command.run()).map_or_else(|error| fail(&error), |()| SUCCESS)
+        }
         Err(message) => {
             // If the stream is closed, there is nobody left to tell.
             let _ = message.print();

@@ -3,7 +3,6 @@
 use std::fmt::{self, Display, Formatter};
 
 use cubemend_cube::Shape;
-use indicatif::HumanCount;
 
 use crate::error::printable;
 use crate::scene::DefectCounts;
@@ -26,7 +25,11 @@ impl Line for Formatter<'_> {
 
 /// As in `1 row` and `1,242 rows`.
 pub fn count(number: usize, noun: &str) -> String {
-    format!("{} {noun}{}", HumanCount(number as u64), if number == 1 { "" } else { "s" })
+    let mut digits = number.to_string();
+    for comma in (1..digits.len().saturating_sub(2)).rev().step_by(3) {
+        digits.insert(comma, ',');
+    }
+    format!("{digits} {noun}{}", if number == 1 { "" } else { "s" })
 }
 
 /// A number of samples of a cube, and how many whole `pixels` are among them.
@@ -88,6 +91,8 @@ mod tests {
     #[test]
     fn numbers_and_lists_read_well() {
         assert_eq!(band_list(&[0, 129, 130, 131, 200]), "5 bands (1, 130-132, 201)");
+        let counts = [1, 999, 1000, 12_345_678].map(|number| count(number, "row"));
+        assert_eq!(counts, ["1 row", "999 rows", "1,000 rows", "12,345,678 rows"]);
         let values = [0.0, 0.012345, 99.96, -12345.0, 2.5e-9];
         assert_eq!(values.map(three_digits), ["0", "0.0123", "100", "-12300", "2.50e-9"]);
         assert_eq!(
