@@ -132,9 +132,7 @@ impl Model {
         let copies = if self.findings.empty_bands.is_empty() { 1 } else { 3 };
         let numbers = match self.solver {
             // The loop's planes, and the patch matrices of the plane that each thread is at.
-            Solver::Subspace(_) => {
-                16 * rank + 4 * self.widest() * rayon::current_num_threads().min(rank) + 160
-            }
+            Solver::Subspace(_) => 16 * rank + 4 * self.widest() * rank.min(2) + 160,
             Solver::AllBands(_) if !self.settings.method.has_network() => 24 * bands,
             // A training step keeps every activation of the net.
             Solver::AllBands(_) => 32 * bands + 8192,
