@@ -24,9 +24,9 @@ fn main(@builtin(global_invocation_id) thread: vec3u, @builtin(num_workgroups) w
     if i >= params.len {
         return;
     }
-    let trust = params.gamma * weight[i];
-    let pull = trust * observed[i]
+    let tie = params.gamma * weight[i];
+    let pull = tie * observed[i]
         + (params.sparse_mu * sparse[i] - sparse_multiplier[i])
         + (params.prior_mu * prior[i] - prior_multiplier[i]);
-    x[i] = pull / (trust + params.sparse_mu + params.prior_mu);
+    x[i] = pull / (tie + params.sparse_mu + params.prior_mu);
 }

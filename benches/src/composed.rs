@@ -9,9 +9,9 @@ use cubemend_compute::{DataTerm, Nlm, Split};
 
 pub(crate) fn x_update(data: &DataTerm, sparse: &Split, prior: &Split) -> Tensor<3> {
     let pull = |split: &Split| split.estimate.clone() * split.mu - split.multiplier.clone();
-    let trust = data.weight.clone() * data.gamma;
-    (trust.clone() * data.observed.clone() + pull(sparse) + pull(prior))
-        / (trust + (sparse.mu + prior.mu))
+    let tie = data.weight.clone() * data.gamma;
+    (tie.clone() * data.observed.clone() + pull(sparse) + pull(prior))
+        / (tie + (sparse.mu + prior.mu))
 }
 
 pub(crate) fn soft_threshold<const D: usize>(values: Tensor<D>, level: f32) -> Tensor<D> {

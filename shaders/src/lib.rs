@@ -38,6 +38,9 @@ shaders! {
     BM3D_FILTER = "bm3d_filter" + "bm3d";
     BM3D_MATCH = "bm3d_match" + "bm3d";
     BM3D_MERGE = "bm3d_merge";
+    BRIDGE = "bridge" + "missing";
+    CONDITION = "condition" + "missing";
+    CORRELATE = "correlate" + "missing";
     COSINE_THRESHOLD = "cosine_threshold" + "patches" + "cosines" + "soft";
     COSINE_WIENER = "cosine_wiener" + "patches" + "cosines";
     GATHER = "gather" + "patches";
@@ -45,8 +48,13 @@ shaders! {
     LOCAL_PREDICT = "local_predict" + "windows";
     MULTIPLIER = "multiplier";
     NLM = "nlm";
+    RARE_RESTORE = "rare_restore" + "missing" + "rare";
+    RARE_TEST = "rare_test" + "missing" + "rare";
+    RESAMPLE = "resample" + "missing";
     SCATTER = "scatter" + "patches";
     SOFT_THRESHOLD = "soft_threshold" + "soft";
+    SPLINE = "spline";
+    SYNTHESISE = "synthesise";
     WIENER = "wiener";
     X_UPDATE = "x_update";
 }

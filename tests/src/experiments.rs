@@ -176,7 +176,10 @@ fn every_published_method_takes_any_size() {
 
 #[test]
 fn every_published_method_agrees_on_the_gpu() {
-    let Some(_) = Device::gpu_for_test("the published methods") else { return };
+    let Some(_) = cubemend_testing::gpu_or_skip(Device::open(cubemend_compute::DeviceChoice::Gpu))
+    else {
+        return;
+    };
     let clean = scene(Shape::new(9, 10, 6));
     let folder = Folder::with(&without(&noisy(&clean), |row, col, band| (row + col) % 7 == band));
     for method in published_methods() {

@@ -103,7 +103,11 @@ fn bands_with_gains_of_their_own_are_interpolated_in_physical_units() {
 
 #[test]
 fn the_gpu_agrees_with_the_cpu() {
-    let Some(gpu) = Device::gpu_for_test("the command") else { return };
+    let Some(gpu) =
+        cubemend_testing::gpu_or_skip(Device::open(cubemend_compute::DeviceChoice::Gpu))
+    else {
+        return;
+    };
     let folder = Folder::with(&striped(SHAPE).1);
     assert_says(&folder.succeed("devices"), &format!("gpu:0  {gpu}"));
     let summary = folder.succeed("inpaint in.npy -o gpu.npy --method lrs-pnp --device gpu:0");

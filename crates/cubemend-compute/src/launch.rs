@@ -1,7 +1,7 @@
 //! Runs a kernel in the buffers of Burn's tensors: its shader on a GPU, its twin on the CPU.
 
 use burn::backend::{DispatchDevice, Flex};
-use burn::tensor::Tensor;
+use burn::tensor::{Tensor, TensorData};
 use burn_wgpu::{CubeBackend, CubeDim, CubeTensor, KernelSource, SourceKernel, SourceTemplate};
 use bytemuck::NoUninit;
 use cubecl::ExecutionMode;
@@ -21,11 +21,29 @@ pub(crate) trait Kernel<const INPUTS: usize>: NoUninit {
 
     /// Runs the kernel. `output` is changed in place, unless another tensor shares its buffer.
     fn launch<const D: usize>(&self, inputs: [Tensor<1>; INPUTS], output: Tensor<D>) -> Tensor<D> {
-        if matches!(output.device().as_dispatch(), DispatchDevice::Flex(_)) {
-            on_cpu(self, inputs, output)
+        if is_on_cpu(&output) {
+            on_cpu(inputs, output, |inputs, output| self.twin(inputs, output))
         } else {
-            on_gpu(self, inputs, output)
+            on_gpu(Self::SHADER, self, self.workgroups(), inputs, output)
         }
+    }
+}
+
+pub(crate) fn is_on_cpu<const D: usize>(tensor: &Tensor<D>) -> bool {
+    matches!(tensor.device().as_dispatch(), DispatchDevice::Flex(_))
+}
+
+/// Room for a kernel's output, on the device of `like`.
+pub(crate) fn output<const D: usize, const E: usize>(
+    dims: [usize; D],
+    like: &Tensor<E>,
+) -> Tensor<D> {
+    if is_on_cpu(like) {
+        // Burn would allocate bytes, and then have to copy them to hand out a `Vec<f32>`.
+        let values = vec![0.0_f32; dims.iter().product()];
+        Tensor::from_data(TensorData::new(values, dims), &like.device())
+    } else {
+        Tensor::empty(dims, &like.device())
     }
 }
 
@@ -52,10 +70,11 @@ fn folded(workgroups: u32) -> CubeCount {
 
 const ONE_DEVICE: &str = "a kernel's tensors are on one device, without autodiff";
 
-fn on_cpu<const N: usize, const D: usize>(
-    kernel: &impl Kernel<N>,
+/// Runs `twin` in the buffers of tensors that are on the CPU.
+pub(crate) fn on_cpu<const N: usize, const D: usize>(
     inputs: [Tensor<1>; N],
     output: Tensor<D>,
+    twin: impl FnOnce([&[f32]; N], &mut [f32]),
 ) -> Tensor<D> {
     let inputs = inputs.map(|input| {
         let input = input.try_into_primitive::<Flex>().expect(ONE_DEVICE);
@@ -64,12 +83,15 @@ fn on_cpu<const N: usize, const D: usize>(
     let slices = inputs.each_ref().map(|input| input.as_slice().expect("made contiguous above"));
     let count = output.shape().num_elements();
     let mut output = output.try_into_primitive::<Flex>().expect(ONE_DEVICE).to_contiguous();
-    kernel.twin(slices, &mut output.storage_mut()[..count]);
+    twin(slices, &mut output.storage_mut()[..count]);
     Tensor::from_primitive::<Flex>(output)
 }
 
-fn on_gpu<K: Kernel<N>, const N: usize, const D: usize>(
-    kernel: &K,
+/// Queues one dispatch of `shader`, in the buffers of tensors that are on a GPU.
+pub(crate) fn on_gpu<P: NoUninit, const N: usize, const D: usize>(
+    shader: Shader,
+    params: &P,
+    workgroups: u32,
     inputs: [Tensor<1>; N],
     output: Tensor<D>,
 ) -> Tensor<D> {
@@ -81,16 +103,16 @@ fn on_gpu<K: Kernel<N>, const N: usize, const D: usize>(
     let buffers = inputs.map(buffer).into_iter().chain([output.clone()]);
 
     // A uniform's size is a multiple of 16 bytes.
-    let mut uniform = vec![0_u64; 2 * size_of::<K>().div_ceil(16)];
-    bytemuck::cast_slice_mut(&mut uniform)[..size_of::<K>()]
-        .copy_from_slice(bytemuck::bytes_of(kernel));
+    let mut uniform = vec![0_u64; 2 * size_of::<P>().div_ceil(16)];
+    bytemuck::cast_slice_mut(&mut uniform)[..size_of::<P>()]
+        .copy_from_slice(bytemuck::bytes_of(params));
     let arguments = KernelArguments::new()
         .with_buffers(buffers.map(|buffer| buffer.handle.binding()).collect())
         .with_info(MetadataBindingInfo::custom(uniform));
 
     // The workgroup size stands in the shader; Burn's copy of it is not used for WGSL.
-    let source = SourceKernel::new(Wgsl(K::SHADER), CubeDim::new_single());
-    output.client.launch(Box::new(source), folded(kernel.workgroups()), arguments);
+    let source = SourceKernel::new(Wgsl(shader), CubeDim::new_single());
+    output.client.launch(Box::new(source), folded(workgroups), arguments);
     Tensor::from_primitive::<CubeBackend>(output)
 }
 

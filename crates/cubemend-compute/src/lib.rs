@@ -1,8 +1,10 @@
 //! Device choice, and the kernels that Burn does not have.
 //!
 //! A kernel is a WGSL shader and a CPU twin under one name. Both work in the buffers of Burn's own
-//! tensors, and the device that a tensor is on decides which of the two runs. A stack of images is
-//! a `Tensor<3>` of planes × rows × columns.
+//! tensors, and the device that a tensor is on decides which of the two runs.
+//!
+//! A `Tensor<3>` is one of two things. *Planes* are a stack of images: planes × rows × columns.
+//! *Spectra* are a cube as it is stored: rows × columns × bands, with NaN where a sample is missing.
 //!
 //! This is the only crate that names wgpu. It is internal to
 //! [cubemend](https://docs.rs/cubemend), which is the stable interface.
@@ -12,16 +14,23 @@ mod device;
 mod faults;
 mod kernels;
 mod launch;
+mod operations;
 mod simd;
 
 pub use adapter::{Adapter, adapters};
 pub use device::{Device, DeviceChoice, DeviceError};
-pub use kernels::bm3d::bm3d;
-pub use kernels::local_linear::{MAX_GUIDES, local_linear};
-pub use kernels::multiplier::ascend;
-pub use kernels::nlm::Nlm;
-pub use kernels::patches::PatchGrid;
+pub use kernels::bridge::bridge;
+pub use kernels::multiplier::update_multiplier;
+pub use kernels::resample::{BandSource, resample};
+pub use kernels::shared::windows::MAX_GUIDES;
 pub use kernels::soft_threshold::{Threshold, soft_threshold};
+pub use kernels::spline::spline;
+pub use kernels::synthesise::synthesise;
 pub use kernels::wiener::wiener;
 pub use kernels::x_update::{DataTerm, Split, x_update};
-pub use simd::vectorised;
+pub use operations::bm3d::bm3d;
+pub use operations::local_linear::local_linear;
+pub use operations::nlm::Nlm;
+pub use operations::patch_grid::PatchGrid;
+pub use operations::project::{Eigenimages, Projection};
+pub use operations::rare::restore_rare;

@@ -1,21 +1,17 @@
-//! The loop that both methods share.
+//! The loop that both of the paper's methods share: the alternating direction method of multipliers.
 //!
-//! It minimises (γ/2)‖M(y − x)‖² + S(s) + R(u) subject to x = s and x = u, where S is the sparse
-//! prior and R the low-rank or network prior. It knows either only by its [`Step`].
+//! It minimises (γ/2) Σ M (y − x)² + S(s) + R(u) subject to x = s and x = u, where S is the sparse
+//! prior and R the low-rank or network prior, each with its weight. It knows either only by its
+//! [`Step`]. Where a step is a denoiser and no proximal map, it finds a fixed point and no minimum.
 
 use burn::tensor::Tensor;
-use cubemend_compute::{DataTerm, Split, ascend, x_update};
+use cubemend_compute::{DataTerm, Split, update_multiplier, x_update};
 use serde::{Deserialize, Serialize};
 
-use crate::error::Result;
-use crate::job::Job;
-use crate::{Ablation, Error};
-
-/// The proximal map of a prior, or a denoiser that is plugged in for one.
-pub(crate) trait Step {
-    /// What the prior makes of `z`, when tied to it with the penalty `mu`.
-    fn estimate(&mut self, z: Tensor<3>, mu: f32, job: Job) -> Result<Tensor<3>>;
-}
+use crate::context::Context;
+use crate::error::{Error, Result};
+use crate::steps::Step;
+use crate::tensors::mean;
 
 /// How far one iteration was from convergence, as root mean squares in units of the noise.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -31,11 +27,11 @@ pub struct Residuals {
 /// The penalties, and when to stop.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Admm {
+    /// μ₁ and μ₂ at the start.
     pub mu: f32,
+    /// ρ₁ and ρ₂, by which they grow in each iteration.
     pub rho: f32,
     pub iterations: usize,
-    /// The noise level of x.
-    pub noise: f32,
     /// It stops once every residual is below this.
     pub tolerance: f32,
 }
@@ -44,86 +40,130 @@ pub(crate) struct Admm {
 pub(crate) struct Start {
     pub x: Tensor<3>,
     pub sparse_multiplier: Tensor<3>,
+    /// The noise level of y, which is the unit of the residuals.
+    pub noise: f32,
 }
 
 impl Admm {
-    /// These settings, but for those that the user has set.
-    pub fn overridden(self, job: Job) -> Self {
-        Self {
-            mu: job.settings.mu.unwrap_or(self.mu),
-            rho: job.settings.rho.unwrap_or(self.rho),
-            iterations: job.settings.iterations.unwrap_or(self.iterations),
-            ..self
-        }
-    }
-
     pub fn solve(
         &self,
         data: &DataTerm,
-        start: Start,
+        Start { mut x, sparse_multiplier, noise }: Start,
         [sparse_step, prior_step]: [&mut dyn Step; 2],
-        job: Job,
+        context: Context,
     ) -> Result<(Tensor<3>, Vec<Residuals>)> {
-        let mut x = start.x;
-        let mut sparse =
-            Split { estimate: x.clone(), multiplier: start.sparse_multiplier, mu: self.mu };
+        let mut sparse = Split { estimate: x.clone(), multiplier: sparse_multiplier, mu: self.mu };
         let mut prior = Split { estimate: x.clone(), multiplier: x.zeros_like(), mu: self.mu };
         let mut history = Vec::new();
         for iteration in 0..self.iterations {
-            let job = job.step(iteration, self.iterations);
-            sparse.estimate =
-                propose(sparse_step, Ablation::Sparse, &sparse, &x, job.part(0.0..0.5))?;
-            prior.estimate = propose(prior_step, Ablation::Prior, &prior, &x, job.part(0.5..1.0))?;
+            let (context, before) = (context.step(iteration, self.iterations), x.clone());
 
-            let before = x.clone();
+            // s = prox_S(x + λ₁/μ₁) and u = prox_R(x + λ₂/μ₂)
+            let shifted = |split: &Split| before.clone() + split.multiplier.clone() / split.mu;
+            sparse.estimate =
+                sparse_step.estimate(shifted(&sparse), sparse.mu, context.part(0.0..0.5))?;
+            prior.estimate =
+                prior_step.estimate(shifted(&prior), prior.mu, context.part(0.5..1.0))?;
+
+            // x = (γMy + μ₁s − λ₁ + μ₂u − λ₂) / (γM + μ₁ + μ₂)
             x = x_update(x, data, &sparse, &prior);
 
-            [sparse, prior] = [sparse, prior].map(|split| ascend(split, &x));
+            // λ₁ += μ₁(x − s), λ₂ += μ₂(x − u), and μ ×= ρ
+            [sparse, prior] = [sparse, prior].map(|split| update_multiplier(split, &x));
             sparse.mu *= self.rho;
             prior.mu *= self.rho;
 
-            let residuals =
-                self.distances(&x, [&sparse.estimate, &prior.estimate, &before], job)?;
+            let distances =
+                distances(&x, [&sparse.estimate, &prior.estimate, &before], noise, context)?;
             history.push(Residuals {
-                sparse: residuals[0],
-                prior: residuals[1],
-                change: residuals[2],
+                sparse: distances[0],
+                prior: distances[1],
+                change: distances[2],
             });
-            job.done()?;
-            if residuals.iter().all(|&residual| residual < self.tolerance) {
+            context.done()?;
+            if distances.iter().all(|&distance| distance < self.tolerance) {
                 break;
             }
         }
         Ok((x, history))
     }
+}
 
-    /// The distance from `x` to each of `others`, in one read-back.
-    fn distances(&self, x: &Tensor<3>, others: [&Tensor<3>; 3], job: Job) -> Result<Vec<f32>> {
-        let squares = others.map(|other| mean((x.clone() - other.clone()).square()));
-        let squares = job.device.download(Tensor::cat(squares.to_vec(), 0))?;
-        let distances: Vec<f32> = squares.iter().map(|square| square.sqrt() / self.noise).collect();
-        if distances.iter().all(|distance| distance.is_finite()) {
-            Ok(distances)
-        } else {
-            Err(Error::Diverged)
-        }
+/// The distance from `x` to each of `others`, in one read-back.
+fn distances(
+    x: &Tensor<3>,
+    others: [&Tensor<3>; 3],
+    unit: f32,
+    context: Context,
+) -> Result<Vec<f32>> {
+    let squares = others.map(|other| mean((x.clone() - other.clone()).square()));
+    let squares = context.device.download(Tensor::cat(squares.to_vec(), 0))?;
+    let distances: Vec<f32> = squares.iter().map(|square| square.sqrt() / unit).collect();
+    if distances.iter().all(|distance| distance.is_finite()) {
+        Ok(distances)
+    } else {
+        Err(Error::Diverged)
     }
 }
 
-/// Takes a step from x + λ/μ. A step that is left out agrees with whatever it is given.
-fn propose(
-    step: &mut dyn Step,
-    name: Ablation,
-    split: &Split,
-    x: &Tensor<3>,
-    job: Job,
-) -> Result<Tensor<3>> {
-    let z = x.clone() + split.multiplier.clone() / split.mu;
-    if job.settings.ablates(name) { Ok(z) } else { step.estimate(z, split.mu, job) }
-}
+#[cfg(test)]
+mod tests {
+    use cubemend_compute::{Device, Threshold, soft_threshold};
 
-/// The mean of all values, an axis at a time. Burn's own `mean` may add with atomics on a GPU, and
-/// then differs from run to run.
-pub(crate) fn mean<const D: usize>(values: Tensor<D>) -> Tensor<1> {
-    (0..D).rev().fold(values, Tensor::mean_dim).reshape([1])
+    use super::*;
+
+    /// The proximal map of weight · ‖x‖₁.
+    struct Lasso(f32);
+
+    impl Step for Lasso {
+        fn estimate(&mut self, z: Tensor<3>, mu: f32, _: Context) -> Result<Tensor<3>> {
+            Ok(soft_threshold(z, Threshold::Uniform(self.0 / mu)))
+        }
+    }
+
+    /// The proximal map of (weight / 2) ‖x − 1‖².
+    struct Ridge(f32);
+
+    impl Step for Ridge {
+        fn estimate(&mut self, z: Tensor<3>, mu: f32, _: Context) -> Result<Tensor<3>> {
+            Ok((z * mu + self.0) / (mu + self.0))
+        }
+    }
+
+    /// The distance from the elastic net's closed form, and the history.
+    fn solve(admm: Admm) -> (f32, Vec<Residuals>) {
+        let (device, gamma, lasso, ridge) = (Device::cpu(), 1.5, 0.4, 0.7);
+        let y: Vec<f32> = (0..60).map(|at| 3.0 * (at as f32).sin()).collect();
+        let m: Vec<f32> = (0..60).map(|at| (at % 3) as f32 / 2.0).collect();
+        let [observed, weight] = [&y, &m].map(|values| device.upload(values.clone(), [3, 4, 5]));
+        let start =
+            Start { x: observed.clone(), sparse_multiplier: observed.zeros_like(), noise: 1.0 };
+        let (data, context) = (DataTerm { observed, weight, gamma }, Context::new(0, &device, &()));
+        let (x, history) =
+            admm.solve(&data, start, [&mut Lasso(lasso), &mut Ridge(ridge)], context).unwrap();
+        let errors = device.download(x).unwrap().into_iter().zip(y).zip(m).map(|((x, y), m)| {
+            let pull = gamma * m * y + ridge;
+            (x - (pull.abs() - lasso).max(0.0).copysign(pull) / (gamma * m + ridge)).abs()
+        });
+        (errors.fold(0.0, f32::max), history)
+    }
+
+    #[test]
+    fn reaches_the_minimiser_whatever_the_penalty() {
+        for (mu, rho) in [(1.0, 1.0), (4.0, 1.0), (0.2, 1.02)] {
+            let (error, history) = solve(Admm { mu, rho, iterations: 150, tolerance: 0.0 });
+            assert!(error < 1e-4 && history.len() == 150, "μ {mu}, ρ {rho}: {error}");
+        }
+    }
+
+    #[test]
+    fn stops_at_the_first_iteration_whose_residuals_are_all_small() {
+        // A small penalty leaves the copies apart for longest, and a large one keeps x creeping.
+        for (mu, tolerance) in [(0.1, 1e-2), (0.1, 1e-4), (10.0, 1e-3)] {
+            let (_, history) = solve(Admm { mu, rho: 1.0, iterations: 1000, tolerance });
+            let is_small = |it: &Residuals| it.sparse.max(it.prior).max(it.change) < tolerance;
+            assert_eq!(history.iter().position(is_small), Some(history.len() - 1), "μ {mu}");
+            assert!(history.len() > 5, "μ {mu}");
+        }
+    }
 }

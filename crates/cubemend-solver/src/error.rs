@@ -12,7 +12,7 @@ pub enum Error {
     /// There is nothing to repair from.
     #[error("every sample is missing")]
     NothingObserved,
-    /// The method cannot do this job.
+    /// The method cannot do this context.
     #[error("{0}")]
     Unsupported(String),
     /// The numbers grew without bound.

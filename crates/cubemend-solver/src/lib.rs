@@ -1,34 +1,40 @@
 //! LRS-PnP and LRS-PnP-DIP. This crate touches no file and prints nothing.
 //!
 //! [`Model::fit`] learns what holds for a whole scene, and [`Model::repair`] applies that to one
-//! tile. Both methods are the one loop in `admm`, with a step from `sparse` and a step from `prior`
-//! plugged in. `subspace` runs that loop on the eigenimages of the `spectral` model, and is the
-//! default; `all_bands` runs it as published.
+//! tile. Each module uses only those after it in this list, and the helpers:
+//!
+//! | Module | What it is |
+//! | --- | --- |
+//! | `model` | the entry points, where a cube goes up to the device and comes down again |
+//! | `methods` | the default, the paper's, and the baselines; and the config of each |
+//! | `admm` | the loop, as its equations |
+//! | `steps` | what plugs into the loop: sparse coding, low rank, a network |
+//! | `spectral` | the mean, noise and basis of the scene's spectra |
+//! | `net` | the U-net, its training and early stopping |
 //!
 //! It is internal to [cubemend](https://docs.rs/cubemend), which is the stable interface.
 
 mod admm;
-mod all_bands;
-mod bands;
+mod auto;
+mod context;
 mod error;
 mod findings;
-mod job;
 mod linalg;
+mod methods;
 mod model;
+mod moments;
 mod net;
-mod planes;
-mod prior;
 mod settings;
-mod sparse;
 mod spectral;
-mod spline;
-mod subspace;
+mod steps;
+mod tensors;
 
 pub use admm::Residuals;
+pub use context::Monitor;
 pub use error::Error;
 pub use findings::{FillError, Findings};
-pub use job::Monitor;
+pub use methods::unused_settings;
 pub use model::{Model, Repaired};
 pub use net::{Trainer, UNet, UNetConfig};
-pub use prior::svt::singular_value_threshold;
 pub use settings::{Ablation, Denoiser, Dictionary, Method, Preset, Settings};
+pub use steps::singular_value_threshold;

@@ -1,33 +1,42 @@
 //! What is learned once from a scene, and then applied to each of its tiles.
+//!
+//! This is where cubes go up to the device and come down again, once each way.
 
-use std::borrow::Cow;
-
+use burn::tensor::Tensor;
 use cubemend_compute::Device;
-use cubemend_cube::{Cube, Observation};
+use cubemend_cube::{Cube, Observation, Shape};
 use serde::{Deserialize, Serialize};
 
-use crate::all_bands::AllBands;
-use crate::bands::Bands;
-use crate::error::Result;
-use crate::job::Job;
-use crate::sparse::SpatialCoder;
-use crate::spectral::SpectralModel;
-use crate::subspace::Subspace;
-use crate::{Error, FillError, Findings, Monitor, Preset, Residuals, Settings};
+use crate::admm::Residuals;
+use crate::context::{Context, Monitor};
+use crate::error::{Error, Result};
+use crate::findings::{FillError, Findings};
+use crate::methods::baselines::Baseline;
+use crate::methods::problem::{Measurements, UnitRange};
+use crate::methods::subspace::{Gaps, Subspace};
+use crate::methods::{Config, MethodConfig};
+use crate::net::UNetConfig;
+use crate::settings::Settings;
+use crate::spectral::Bands;
+use crate::steps::sparse::{Atoms, SpatialConfig};
 
 /// The spectral model, dictionary and network of one scene.
+///
+/// It can be serialised to reach another process of the same release, but it is no stored format.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Model {
     settings: Settings,
     bands: Bands,
-    solver: Solver,
+    fitted: Fitted,
     findings: Findings,
 }
 
+/// What the method has learned.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-enum Solver {
+enum Fitted {
     Subspace(Subspace),
-    AllBands(AllBands),
+    Paper(UnitRange, Option<Atoms>),
+    Baseline(Baseline),
 }
 
 /// One repaired tile.
@@ -58,67 +67,68 @@ impl Model {
     ) -> Result<Self> {
         settings.validate()?;
         let bands = Bands::find(crops, band_positions)?;
-        let crops: Vec<Cow<Observation>> = crops.iter().map(|crop| bands.select(crop)).collect();
-        let has_data = |crop: &&Observation| crop.cube.values().iter().any(|value| !value.is_nan());
-        let crops: Vec<&Observation> = crops.iter().map(Cow::as_ref).filter(has_data).collect();
-
-        let job = Job::new(settings, device, monitor);
-        let (solver, findings) = device.guard(|| Self::fit_solver(&crops, &bands, job))??;
-        job.done()?;
-        Ok(Self { settings: settings.clone(), bands, solver, findings })
+        let context = Context::new(settings.seed, device, monitor);
+        let (fitted, findings) = device.guard(|| {
+            let crops = crops.iter().map(|crop| (crop, Gaps::of(crop, bands.live())));
+            let (crops, gaps): (Vec<_>, Vec<_>) = crops
+                .filter(|(_, gaps)| gaps.lost().contains(&false))
+                .map(|(crop, gaps)| {
+                    (bands.select(&upload(crop.cube.clone(), device), device), gaps)
+                })
+                .unzip();
+            fit_method(&crops, &gaps, &bands, settings.into(), context)
+        })??;
+        context.done()?;
+        Ok(Self { settings: settings.clone(), bands, fitted, findings })
     }
 
-    fn fit_solver(crops: &[&Observation], bands: &Bands, job: Job) -> Result<(Solver, Findings)> {
-        let findings = |spectral: &SpectralModel, fill_error: FillError| {
-            let empty_bands = bands.empty();
-            let only_bands = fill_error == FillError::NothingMissing && !empty_bands.is_empty();
-            let fill_error = if only_bands { FillError::WholeBands } else { fill_error };
-            Findings {
-                noise: bands.spread(&spectral.noise),
-                rank: spectral.rank(),
-                empty_bands,
-                fill_error,
-            }
-        };
-        if job.settings.preset == Preset::Default && !job.settings.method.is_baseline() {
-            let (solver, fill_error) = Subspace::fit(crops, job)?;
-            let findings = findings(&solver.spectral, fill_error);
-            return Ok((Solver::Subspace(solver), findings));
-        }
-        // The spectral model only measures the scene here, so no other setting is meant for it.
-        let measuring =
-            Settings { noise: job.settings.noise, rank: job.settings.rank, ..Settings::default() };
-        let spectral = Subspace::spectral(crops, job.part(0.0..0.2).with(&measuring))?;
-        let solver = AllBands::fit(crops, &spectral, job.part(0.2..1.0))?;
-        let findings = findings(&spectral, FillError::NotEstimated);
-        let findings = Findings { rank: solver.rank, ..findings };
-        Ok((Solver::AllBands(solver), findings))
-    }
-
-    /// Denoises and fills one tile of the scene, or all of it.
+    /// Denoises and fills one tile of the scene, or all of it. On the CPU it is never copied.
     pub fn repair(
         &self,
-        tile: &Observation,
+        tile: Observation,
         device: &Device,
         monitor: &dyn Monitor,
     ) -> Result<Repaired> {
-        let job = Job::new(&self.settings, device, monitor);
-        let live = self.bands.select(tile);
-        let repaired = device.guard(|| match &self.solver {
-            Solver::Subspace(solver) => solver.repair(&live.cube, job),
-            Solver::AllBands(solver) => solver.repair(&live, job),
+        let (context, shape) =
+            (Context::new(self.settings.seed, device, monitor), tile.cube.shape());
+        let (values, history) = device.guard(|| -> Result<_> {
+            let spectra = upload(tile.cube, device);
+            let (repaired, history) =
+                self.solve(&self.bands.select(&spectra, device), &tile.background, context)?;
+            Ok((device.download(self.bands.restore(repaired, spectra, device))?, history))
         })??;
-        let cube = self.bands.restore(repaired.cube, &tile.cube);
-        if !cube.values().iter().fold(true, |finite, value| finite & value.is_finite()) {
+        if !values.iter().fold(true, |finite, value| finite & value.is_finite()) {
             return Err(Error::Diverged);
         }
-        job.done()?;
-        Ok(Repaired { cube, ..repaired })
+        context.done()?;
+        Ok(Repaired { cube: Cube::new(shape, values), history })
     }
 
-    /// The settings that it was fitted with.
-    pub fn settings(&self) -> &Settings {
-        &self.settings
+    fn solve(
+        &self,
+        spectra: &Tensor<3>,
+        background: &[bool],
+        context: Context,
+    ) -> Result<(Tensor<3>, Vec<Residuals>)> {
+        match (&self.fitted, self.method()) {
+            (Fitted::Subspace(solver), MethodConfig::Subspace(config)) => {
+                solver.repair(spectra, &config, context)
+            }
+            (Fitted::Paper(range, atoms), MethodConfig::Paper(config)) => {
+                let net = UNetConfig::published(spectra.dims()[2]);
+                let (planes, history) =
+                    config.solve(&range.pose(spectra), atoms.as_ref(), &net, context)?;
+                Ok((range.restore(planes), history))
+            }
+            (Fitted::Baseline(baseline), MethodConfig::Baseline(config)) => {
+                Ok((baseline.repair(&config, spectra, background, context)?, Vec::new()))
+            }
+            _ => unreachable!("the same settings chose both"),
+        }
+    }
+
+    fn method(&self) -> MethodConfig {
+        Config::from(&self.settings).method
     }
 
     /// What it found out about the scene.
@@ -126,32 +136,75 @@ impl Model {
         &self.findings
     }
 
-    /// About the most memory that [`repair`](Self::repair) needs, for each pixel of a tile.
+    /// About the most memory that [`repair`](Self::repair) needs for each pixel of a tile, besides
+    /// the tile. It does not depend on the threads, since the size of a tile bears on the result.
     pub fn bytes_per_pixel(&self) -> usize {
         let (bands, rank) = (self.bands.count(), self.findings.rank);
-        let copies = if self.findings.empty_bands.is_empty() { 1 } else { 3 };
-        let numbers = match self.solver {
-            // The loop's planes, and the patch matrices of the plane that each thread is at.
-            Solver::Subspace(_) => 16 * rank + 4 * self.widest() * rank.min(2) + 160,
-            Solver::AllBands(_) if !self.settings.method.has_network() => 24 * bands,
-            // A training step keeps every activation of the net.
-            Solver::AllBands(_) => 32 * bands + 8192,
+        // The result, and the live bands if they are not all.
+        let cubes = if self.findings.empty_bands.is_empty() { 1 } else { 2 };
+        let numbers = match self.method() {
+            // For each eigenimage, 12 planes in the loop and 12 in the sparse step; four matrices of
+            // one plane's patches; and the net's ten layers of 16 channels.
+            MethodConfig::Subspace(config) => 24 * rank + 4 * config.sparse.expansion() + 160,
+            // LRTV has the most cubes at once: ten of its own, and 14 for the total variation.
+            _ if !self.settings.method.has_network() => 24 * bands,
+            // A training step keeps every activation: 64 layers' worth of 128 channels.
+            _ => 32 * bands + 8192,
         };
-        (numbers + copies * bands) * size_of::<f32>() + bands
+        // The test for rare spectra takes a byte for each sample.
+        (numbers + cubes * bands) * size_of::<f32>() + bands
     }
 
     /// The most pixels that a tile may have, for its tensors to fit the buffers of `device`.
     pub fn max_pixels(&self, device: &Device) -> usize {
-        (device.largest_tensor() / self.widest().max(self.findings.rank)).min(1 << 22)
-    }
-
-    /// The most numbers that a pixel takes up in one of the steps' own tensors.
-    fn widest(&self) -> usize {
-        match self.solver {
-            Solver::Subspace(_) => {
-                SpatialCoder::expansion(self.settings.patch.unwrap_or(SpatialCoder::PATCH)).max(48)
+        let bands = self.bands.count();
+        let widest = match self.method() {
+            // The tile, its scores and their weights, a plane's patches, or the net's widest layer.
+            MethodConfig::Subspace(config) => {
+                bands.max(2 * self.findings.rank).max(config.sparse.expansion()).max(48)
             }
-            Solver::AllBands(_) => (12 * self.bands.count()).max(9 * 256),
-        }
+            // The patches of every band, or the 3 × 3 windows of the published net's widest layer.
+            _ => (12 * bands).max(9 * 256),
+        };
+        // BM3D's positions are stored as `f32`, which bounds a plane.
+        (device.largest_tensor() / widest).min(1 << 22)
     }
+}
+
+fn upload(cube: Cube, device: &Device) -> Tensor<3> {
+    let Shape { rows, cols, bands } = cube.shape();
+    device.upload(cube.into_values(), [rows, cols, bands])
+}
+
+fn fit_method(
+    crops: &[Tensor<3>],
+    gaps: &[Gaps],
+    bands: &Bands,
+    Config { spectral: known, method }: Config,
+    context: Context,
+) -> Result<(Fitted, Findings)> {
+    let findings = |noise: &[f32], rank: usize, fill_error: FillError| {
+        let empty_bands = bands.empty();
+        let only_bands = fill_error == FillError::NothingMissing && !empty_bands.is_empty();
+        let fill_error = if only_bands { FillError::WholeBands } else { fill_error };
+        Findings { noise: bands.spread(noise), rank, empty_bands, fill_error }
+    };
+    if let MethodConfig::Subspace(config) = method {
+        let (solver, fill_error) = Subspace::fit(crops, gaps, known, &config, context)?;
+        let findings = findings(&solver.spectral.noise, solver.spectral.rank(), fill_error);
+        return Ok((Fitted::Subspace(solver), findings));
+    }
+    // For the published methods, the spectral model only measures the scene.
+    let spectral =
+        Subspace::spectral(crops, known, SpatialConfig::default(), context.part(0.0..0.2))?;
+    let measured = Measurements::of(crops, &spectral, context.device)?;
+    let rank = known.rank.or(measured.rank).min(spectral.noise.len());
+    let fitted = match method {
+        MethodConfig::Paper(config) => {
+            let problems: Vec<_> = crops.iter().map(|crop| measured.range.pose(crop)).collect();
+            Fitted::Paper(measured.range, config.learn_atoms(&problems, context.part(0.2..1.0))?)
+        }
+        _ => Fitted::Baseline(Baseline::new(&measured, &spectral.noise, rank)),
+    };
+    Ok((fitted, findings(&spectral.noise, rank, FillError::NotEstimated)))
 }

@@ -5,7 +5,7 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
-use crate::Error;
+use crate::error::Error;
 
 /// Declares an enum whose variants have the names that the command line and reports use.
 macro_rules! choices {
@@ -193,7 +193,30 @@ impl Settings {
         Ok(())
     }
 
-    pub(crate) fn ablates(&self, step: Ablation) -> bool {
-        self.ablation == Some(step)
+    /// The names of the optional settings that are set.
+    pub(crate) fn names_of_those_set(&self) -> Vec<&'static str> {
+        macro_rules! names {
+            ($($name:ident),*) => {{
+                // No field can be forgotten here.
+                let Self { method: _, preset: _, seed: _, $($name),* } = self;
+                [$($name.map(|_| stringify!($name))),*].into_iter().flatten().collect()
+            }};
+        }
+        names!(
+            denoiser,
+            dictionary,
+            gamma,
+            sparse_weight,
+            low_rank_weight,
+            mu,
+            rho,
+            learning_rate,
+            noise,
+            iterations,
+            training_steps,
+            patch,
+            rank,
+            ablation
+        )
     }
 }

@@ -62,7 +62,14 @@ pub enum DeviceError {
 pub struct Device {
     burn: burn::tensor::Device,
     gpu: Option<Gpu>,
-    downloaded: Arc<AtomicU64>,
+    traffic: Arc<Traffic>,
+}
+
+/// The bytes that have gone each way.
+#[derive(Debug, Default)]
+struct Traffic {
+    up: AtomicU64,
+    down: AtomicU64,
 }
 
 #[derive(Clone, Debug)]
@@ -93,28 +100,14 @@ impl Device {
 
     /// The CPU. Its kernels run on the current rayon pool.
     pub fn cpu() -> Self {
-        Self { burn: burn::tensor::Device::flex(), gpu: None, downloaded: Arc::default() }
+        Self { burn: burn::tensor::Device::flex(), gpu: None, traffic: Arc::default() }
     }
 
     fn gpu(adapter: &'static Adapter) -> Result<Self, DeviceError> {
         let failed = |cause| DeviceError::Failed { device: adapter.to_string(), cause };
         let opened = adapter.open().map_err(failed)?;
         let gpu = Gpu { adapter, opened, watch: Watch::start() };
-        Ok(Self { burn: opened.burn.clone(), gpu: Some(gpu), downloaded: Arc::default() })
-    }
-
-    /// A GPU for a test to run on, or `None` after saying that `test` is skipped.
-    ///
-    /// # Panics
-    /// If there is none and the variable `CI` is set: there a skipped test is a failure.
-    pub fn gpu_for_test(test: &str) -> Option<Self> {
-        use std::io::Write;
-        let report = |error: &DeviceError| {
-            assert!(std::env::var_os("CI").is_none(), "{test} needs an adapter in CI: {error}");
-            // Straight to the stream, since the harness hides what a passing test prints.
-            let _ = writeln!(std::io::stderr(), "SKIPPED on the GPU: {test}: no usable adapter");
-        };
-        Self::open(DeviceChoice::Gpu).inspect_err(report).ok()
+        Ok(Self { burn: opened.burn.clone(), gpu: Some(gpu), traffic: Arc::default() })
     }
 
     /// Whether the shaders run, rather than their twins.
@@ -141,6 +134,7 @@ impl Device {
 
     /// Puts `values` on the device.
     pub fn upload<const D: usize>(&self, values: Vec<f32>, dims: [usize; D]) -> Tensor<D> {
+        self.traffic.up.fetch_add(size_of_val(values.as_slice()) as u64, Ordering::Relaxed);
         Tensor::from_data(TensorData::new(values, dims), &self.burn)
     }
 
@@ -148,13 +142,18 @@ impl Device {
     pub fn download<const D: usize>(&self, tensor: Tensor<D>) -> Result<Vec<f32>, DeviceError> {
         #[expect(clippy::disallowed_methods, reason = "this is the one place that reads back")]
         let values = self.when_idle(|| tensor.try_into_vec_as::<f32>())?;
-        self.downloaded.fetch_add(size_of_val(values.as_slice()) as u64, Ordering::Relaxed);
+        self.traffic.down.fetch_add(size_of_val(values.as_slice()) as u64, Ordering::Relaxed);
         Ok(values)
     }
 
-    /// How many bytes this device and its clones have read back.
+    /// How many bytes this device and its clones have been sent.
+    pub fn uploaded_bytes(&self) -> u64 {
+        self.traffic.up.load(Ordering::Relaxed)
+    }
+
+    /// How many bytes they have read back.
     pub fn downloaded_bytes(&self) -> u64 {
-        self.downloaded.load(Ordering::Relaxed)
+        self.traffic.down.load(Ordering::Relaxed)
     }
 
     /// Waits for all queued work.

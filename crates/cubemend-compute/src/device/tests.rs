@@ -23,7 +23,9 @@ fn run_alone(variables: &[(&str, &str)]) -> Option<(bool, String)> {
 }
 
 fn alone_on_a_gpu(test: impl FnOnce(Device)) {
-    let Some(device) = Device::gpu_for_test(std::thread::current().name().unwrap()) else { return };
+    let Some(device) = cubemend_testing::gpu_or_skip(Device::open(crate::DeviceChoice::Gpu)) else {
+        return;
+    };
     match run_alone(&[]) {
         Some(outcome) => assert_eq!(outcome, (true, String::new())),
         None => test(device),

@@ -1,11 +1,27 @@
-//! One module per operation: its function, its shaders' parameters, and their CPU twins.
+//! One module for each shader, under the shader's name: its parameters, and its CPU twin.
+//!
+//! A kernel that is of use by itself has its function here too. `shared` mirrors the shaders' own.
 
-pub(crate) mod bm3d;
-pub(crate) mod cosines;
-pub(crate) mod local_linear;
+pub(crate) mod bm3d_filter;
+pub(crate) mod bm3d_match;
+pub(crate) mod bm3d_merge;
+pub(crate) mod bridge;
+pub(crate) mod condition;
+pub(crate) mod correlate;
+pub(crate) mod cosine_threshold;
+pub(crate) mod cosine_wiener;
+pub(crate) mod gather;
+pub(crate) mod local_fit;
+pub(crate) mod local_predict;
 pub(crate) mod multiplier;
 pub(crate) mod nlm;
-pub(crate) mod patches;
+pub(crate) mod rare_restore;
+pub(crate) mod rare_test;
+pub(crate) mod resample;
+pub(crate) mod scatter;
+pub(crate) mod shared;
 pub(crate) mod soft_threshold;
+pub(crate) mod spline;
+pub(crate) mod synthesise;
 pub(crate) mod wiener;
 pub(crate) mod x_update;

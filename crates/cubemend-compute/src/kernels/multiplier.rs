@@ -4,25 +4,25 @@ use burn::tensor::Tensor;
 use bytemuck::NoUninit;
 use cubemend_shaders::Shader;
 
-use crate::Split;
+use super::x_update::Split;
 use crate::launch::{Kernel, flat, flat_workgroups, len};
 use crate::simd::elementwise;
 
 /// λ += μ (x − estimate).
-pub fn ascend(split: Split, x: &Tensor<3>) -> Split {
+pub fn update_multiplier(split: Split, x: &Tensor<3>) -> Split {
     assert_eq!([split.estimate.dims(), split.multiplier.dims()], [x.dims(); 2]);
-    let params = Params { len: len(x), mu: split.mu };
-    Split { multiplier: params.launch([flat(x), flat(&split.estimate)], split.multiplier), ..split }
+    let kernel = Multiplier { len: len(x), mu: split.mu };
+    Split { multiplier: kernel.launch([flat(x), flat(&split.estimate)], split.multiplier), ..split }
 }
 
 #[derive(Clone, Copy, NoUninit)]
 #[repr(C)]
-struct Params {
+struct Multiplier {
     len: u32,
     mu: f32,
 }
 
-impl Kernel<2> for Params {
+impl Kernel<2> for Multiplier {
     const SHADER: Shader = cubemend_shaders::MULTIPLIER;
 
     fn workgroups(&self) -> u32 {

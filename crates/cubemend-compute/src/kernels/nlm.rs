@@ -1,67 +1,33 @@
-//! Non-local means (Buades, Coll and Morel, 2005).
+//! The weighted mean of each pixel's search window.
 
-use burn::tensor::Tensor;
 use bytemuck::NoUninit;
 use cubemend_shaders::Shader;
 use rayon::prelude::*;
 
-use crate::launch::{Kernel, flat};
+use crate::launch::Kernel;
 use crate::simd::{Aligned, at_least, exp_neg, vectorised};
 
-/// Non-local means, on each plane by itself, with mirrored edges.
-///
-/// A pixel becomes the mean of its search window, each candidate weighted by
-/// exp(−max(d² − 2σ², 0) / h²), where d² is the mean squared difference of the two patches.
-#[derive(Clone, Copy, Debug)]
-pub struct Nlm {
-    /// The radius of a patch, in rows and in columns.
-    pub patch: [usize; 2],
-    /// The radius of the search window, in rows and in columns.
-    pub search: [usize; 2],
-    /// The noise level σ.
-    pub sigma: f32,
-    /// The strength h > 0.
-    pub strength: f32,
-}
-
-impl Nlm {
-    /// The most that the two radii may add up to: the halo that the shader's tile has room for.
-    pub const MAX_HALO: usize = 10;
-
-    /// Denoises `planes`.
-    pub fn apply(&self, planes: &Tensor<3>) -> Tensor<3> {
-        assert!((0..2).all(|axis| self.patch[axis] + self.search[axis] <= Self::MAX_HALO));
-        let area: f32 = self.patch.iter().map(|radius| (2 * radius + 1) as f32).product();
-        let params = Params {
-            dims: planes.dims().map(|len| len as u32),
-            patch: self.patch.map(|radius| radius as u32),
-            search: self.search.map(|radius| radius as u32),
-            bias: 2.0 * self.sigma * self.sigma * area,
-            decay: (self.strength * self.strength * area).max(f32::MIN_POSITIVE).recip(),
-        };
-        params.launch([flat(planes)], Tensor::empty(planes.dims(), &planes.device()))
-    }
-}
+pub(crate) const MAX_HALO: usize = 10;
 
 #[derive(Clone, Copy, NoUninit)]
 #[repr(C)]
-struct Params {
-    dims: [u32; 3],
-    patch: [u32; 2],
-    search: [u32; 2],
-    bias: f32,
-    decay: f32,
+pub(crate) struct Nlm {
+    pub dims: [u32; 3],
+    pub patch: [u32; 2],
+    pub search: [u32; 2],
+    pub bias: f32,
+    pub decay: f32,
 }
 
 /// The twin works on tiles that stay in the first-level cache. Their fixed width lets a whole row
 /// of sums stay in registers.
 const TILE_ROWS: usize = 32;
 const TILE_COLS: usize = 64;
-const PITCH: usize = TILE_COLS + 2 * Nlm::MAX_HALO;
+const TILE_PITCH: usize = TILE_COLS + 2 * MAX_HALO;
 
 type Line = [f32; TILE_COLS];
 
-impl Kernel<1> for Params {
+impl Kernel<1> for Nlm {
     const SHADER: Shader = cubemend_shaders::NLM;
 
     fn workgroups(&self) -> u32 {
@@ -90,18 +56,24 @@ impl Kernel<1> for Params {
     }
 }
 
-impl Params {
+impl Nlm {
     /// A tile of `height` rows and its halo.
-    fn load(&self, plane: &[f32], top: usize, left: usize, height: usize) -> Vec<[f32; PITCH]> {
+    fn load(
+        &self,
+        plane: &[f32],
+        top: usize,
+        left: usize,
+        height: usize,
+    ) -> Vec<[f32; TILE_PITCH]> {
         let [_, rows, cols] = self.dims.map(|len| len as usize);
         let halo = [0, 1].map(|axis| (self.patch[axis] + self.search[axis]) as usize);
-        let columns: [usize; PITCH] = std::array::from_fn(|x| mirror(left + x, halo[1], cols));
+        let columns: [usize; TILE_PITCH] = std::array::from_fn(|x| mirror(left + x, halo[1], cols));
         let line = |y| columns.map(|col| plane[mirror(top + y, halo[0], rows) * cols + col]);
         (0..height + 2 * halo[0]).map(line).collect()
     }
 
     #[inline(always)]
-    fn means(&self, tile: &[[f32; PITCH]], height: usize) -> Vec<Aligned<Line>> {
+    fn means(&self, tile: &[[f32; TILE_PITCH]], height: usize) -> Vec<Aligned<Line>> {
         let [patch_rows, patch_cols] = self.patch.map(|radius| radius as usize);
         let [search_rows, search_cols] = self.search.map(|radius| radius as usize);
         let mut sums = vec![Aligned([0.0; TILE_COLS]); height];
@@ -144,7 +116,7 @@ impl Params {
 }
 
 #[inline(always)]
-fn span(row: &[f32; PITCH], start: usize) -> &Line {
+fn span(row: &[f32; TILE_PITCH], start: usize) -> &Line {
     row[start..].first_chunk().expect("the halo is within MAX_HALO")
 }
 

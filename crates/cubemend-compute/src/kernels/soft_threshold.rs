@@ -18,13 +18,13 @@ pub enum Threshold {
 
 /// Moves each value towards zero, and stops it there.
 pub fn soft_threshold<const D: usize>(values: Tensor<D>, threshold: Threshold) -> Tensor<D> {
-    Params { len: len(&values), soft: threshold.into() }.launch([], values)
+    SoftThreshold { len: len(&values), soft: threshold.into() }.launch([], values)
 }
 
 /// The twin of `shared/soft.wgsl`.
 #[derive(Clone, Copy, NoUninit)]
 #[repr(C)]
-pub(super) struct Soft {
+pub(crate) struct Soft {
     level: f32,
     reweighted: f32,
 }
@@ -40,7 +40,7 @@ impl From<Threshold> for Soft {
 
 impl Soft {
     #[inline(always)]
-    pub(super) fn shrink(self, value: f32) -> f32 {
+    pub(crate) fn shrink(self, value: f32) -> f32 {
         let divisor = at_least(value.abs(), self.reweighted.max(1e-30));
         let threshold = self.level + self.reweighted * (self.reweighted / divisor);
         at_least(value.abs() - threshold, 0.0).copysign(value)
@@ -49,12 +49,12 @@ impl Soft {
 
 #[derive(Clone, Copy, NoUninit)]
 #[repr(C)]
-struct Params {
+struct SoftThreshold {
     len: u32,
     soft: Soft,
 }
 
-impl Kernel<0> for Params {
+impl Kernel<0> for SoftThreshold {
     const SHADER: Shader = cubemend_shaders::SOFT_THRESHOLD;
 
     fn workgroups(&self) -> u32 {

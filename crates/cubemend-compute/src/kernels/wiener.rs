@@ -10,35 +10,35 @@ use crate::simd::elementwise;
 /// Scales each value by p² / (p² + σ²), where p is its `pilot` and σ its noise level.
 pub fn wiener<const D: usize>(values: Tensor<D>, pilot: &Tensor<D>, sigma: f32) -> Tensor<D> {
     assert_eq!(values.dims(), pilot.dims());
-    Params { len: len(&values), noise: Noise::new(sigma) }.launch([flat(pilot)], values)
+    Wiener { len: len(&values), noise: Noise::new(sigma) }.launch([flat(pilot)], values)
 }
 
 #[derive(Clone, Copy, NoUninit)]
 #[repr(C)]
-pub(super) struct Noise {
+pub(crate) struct Noise {
     variance: f32,
 }
 
 impl Noise {
-    pub(super) fn new(sigma: f32) -> Self {
+    pub(crate) fn new(sigma: f32) -> Self {
         // The floor keeps 0 / 0 away.
         Self { variance: (sigma * sigma).max(f32::MIN_POSITIVE) }
     }
 
     #[inline(always)]
-    pub(super) fn gain(self, pilot: f32) -> f32 {
+    pub(crate) fn gain(self, pilot: f32) -> f32 {
         pilot * pilot / (pilot * pilot + self.variance)
     }
 }
 
 #[derive(Clone, Copy, NoUninit)]
 #[repr(C)]
-struct Params {
+struct Wiener {
     len: u32,
     noise: Noise,
 }
 
-impl Kernel<1> for Params {
+impl Kernel<1> for Wiener {
     const SHADER: Shader = cubemend_shaders::WIENER;
 
     fn workgroups(&self) -> u32 {

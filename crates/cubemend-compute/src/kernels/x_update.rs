@@ -40,21 +40,21 @@ pub fn x_update(x: Tensor<3>, data: &DataTerm, sparse: &Split, prior: &Split) ->
         &prior.multiplier,
     ];
     assert_eq!(inputs.map(Tensor::dims), [x.dims(); 6]);
-    let params =
-        Params { len: len(&x), gamma: data.gamma, sparse_mu: sparse.mu, prior_mu: prior.mu };
-    params.launch(inputs.map(flat), x)
+    let kernel =
+        XUpdate { len: len(&x), gamma: data.gamma, sparse_mu: sparse.mu, prior_mu: prior.mu };
+    kernel.launch(inputs.map(flat), x)
 }
 
 #[derive(Clone, Copy, NoUninit)]
 #[repr(C)]
-struct Params {
+struct XUpdate {
     len: u32,
     gamma: f32,
     sparse_mu: f32,
     prior_mu: f32,
 }
 
-impl Kernel<6> for Params {
+impl Kernel<6> for XUpdate {
     const SHADER: Shader = cubemend_shaders::X_UPDATE;
 
     fn workgroups(&self) -> u32 {
@@ -64,9 +64,9 @@ impl Kernel<6> for Params {
     fn twin(&self, inputs: [&[f32]; 6], x: &mut [f32]) {
         let Self { gamma, sparse_mu, prior_mu, .. } = *self;
         elementwise(x, inputs, move |_, [observed, weight, s, lambda_s, u, lambda_u]| {
-            let trust = gamma * weight;
-            let pull = trust * observed + (sparse_mu * s - lambda_s) + (prior_mu * u - lambda_u);
-            pull / (trust + sparse_mu + prior_mu)
+            let tie = gamma * weight;
+            let pull = tie * observed + (sparse_mu * s - lambda_s) + (prior_mu * u - lambda_u);
+            pull / (tie + sparse_mu + prior_mu)
         });
     }
 }

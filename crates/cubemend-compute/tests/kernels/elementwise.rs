@@ -1,7 +1,7 @@
 //! Soft-thresholding, Wiener shrinkage, the x-update and the multipliers.
 
 use cubemend_compute::{
-    DataTerm, Device, Split, Threshold, ascend, soft_threshold, wiener, x_update,
+    DataTerm, Device, Split, Threshold, soft_threshold, update_multiplier, wiener, x_update,
 };
 
 use crate::support::{SIZES, Stack, check, devices};
@@ -52,7 +52,7 @@ fn a_multiplier_ascends_by_its_residual() {
         let [x, estimate, multiplier] = [1, 2, 3].map(|seed| Stack::noise(dims, seed));
         let wanted = Stack::from_fn(dims, |at| multiplier[at] + 0.75 * (x[at] - estimate[at]));
         check(&devices, &wanted, 2e-6, |device| {
-            ascend(split(&estimate, &multiplier, 0.75, device), &x.on(device)).multiplier
+            update_multiplier(split(&estimate, &multiplier, 0.75, device), &x.on(device)).multiplier
         });
     }
 }

@@ -1,7 +1,9 @@
 //! Kernels in Burn's buffers: shared ones, views, and dispatches longer than one row.
 
 use burn::tensor::{Tensor, s};
-use cubemend_compute::{Nlm, PatchGrid, Split, Threshold, ascend, soft_threshold, wiener};
+use cubemend_compute::{
+    Nlm, PatchGrid, Split, Threshold, soft_threshold, update_multiplier, wiener,
+};
 
 use crate::elementwise::soft;
 use crate::support::{Stack, check, devices, gpu};
@@ -72,7 +74,8 @@ fn flat_kernels_take_more_workgroups_than_a_row_holds() {
     check_long([16, 16], |planes| {
         let patch_grid = PatchGrid::new(planes.dims(), 1, 1);
         let estimate = patch_grid.scatter(&soft_threshold(patch_grid.gather(&planes), THRESHOLD));
-        ascend(Split { estimate, multiplier: planes.clone(), mu: 2.0 }, &planes).multiplier
+        update_multiplier(Split { estimate, multiplier: planes.clone(), mu: 2.0 }, &planes)
+            .multiplier
     });
 }
 

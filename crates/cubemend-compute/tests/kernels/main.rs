@@ -8,4 +8,7 @@ mod local_linear;
 mod nlm;
 mod patches;
 mod portability;
+mod spectra;
+mod spline;
 mod support;
+mod twins;

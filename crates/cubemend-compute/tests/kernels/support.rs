@@ -26,7 +26,7 @@ pub fn devices() -> Vec<Device> {
 }
 
 pub fn gpu() -> Option<Device> {
-    Device::gpu_for_test(std::thread::current().name().unwrap_or("a test"))
+    cubemend_testing::gpu_or_skip(Device::open(cubemend_compute::DeviceChoice::Gpu))
 }
 
 /// Planes × rows × columns, on the host.

@@ -8,9 +8,8 @@ use std::collections::VecDeque;
 use burn::tensor::{Tensor, s};
 use cubemend_compute::Device;
 
-use crate::Error;
-use crate::admm::mean;
-use crate::error::Result;
+use crate::error::{Error, Result};
+use crate::tensors::mean;
 
 /// The variance is measured on at most this many samples of each output, which bounds the memory
 /// whatever the size of the cube.

@@ -5,28 +5,29 @@ use cubemend_compute::{DataTerm, Device};
 use rand::RngExt;
 use rand_distr::StandardNormal;
 
+use super::config::UNetConfig;
 use super::early_stop::EarlyStop;
-use super::{Trainer, UNet, UNetConfig, masked_mse};
+use super::trainer::{Trainer, masked_mse};
+use super::unet::UNet;
+use crate::context::{Context, Rng};
 use crate::error::Result;
-use crate::job::{Job, Rng};
 
 /// How long and how fast a [`Generator`] learns.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug)]
 pub(crate) struct Training {
     pub rate: f32,
     pub most_steps: usize,
     /// The window and the patience of early stopping.
     pub stopping: [usize; 2],
-    /// The least share that each output gets in the running mean. At 1 there is no averaging.
-    pub uptake: f32,
+    /// The most that the moving average of the outputs keeps of its past. At 0 it is the last one.
+    pub ema_decay: f32,
 }
 
 impl Training {
-    /// What DIP, DeepRED and PnP-DIP share. An iteration of theirs is one step.
-    pub fn baseline(job: Job) -> Self {
-        let most_steps = job.settings.iterations.unwrap_or(1000);
-        Self { rate: 0.01, most_steps, stopping: [30, 100], uptake: 0.01 }
-    }
+    /// What DIP, DeepRED and PnP-DIP share, with the moving average of Ulyanov, Vedaldi and
+    /// Lempitsky (2018). An iteration of theirs is one step.
+    pub const BASELINE: Self =
+        Self { rate: 0.01, most_steps: 1000, stopping: [30, 100], ema_decay: 0.99 };
 }
 
 /// A second term of the loss: weight · (output − target)².
@@ -43,26 +44,24 @@ pub(crate) struct Generator<'a> {
     average: Tensor<3>,
     best: Tensor<3>,
     steps: usize,
-    job: Job<'a>,
+    context: Context<'a>,
 }
 
 impl<'a> Generator<'a> {
-    /// A net with random weights. What the user has set overrides `training`.
+    /// A net with random weights.
     pub fn new(
         config: &UNetConfig,
         data: &'a DataTerm,
-        mut training: Training,
+        training: Training,
         rng: &mut Rng,
-        job: Job<'a>,
+        context: Context<'a>,
     ) -> Self {
-        training.rate = job.settings.learning_rate.unwrap_or(training.rate);
-        training.most_steps = job.settings.training_steps.unwrap_or(training.most_steps);
-        let trainer = Trainer::new(UNet::new(config, rng, job.device));
+        let trainer = Trainer::new(UNet::new(config, rng, context.device));
         let (stop, average) = (EarlyStop::new(training.stopping), data.observed.zeros_like());
-        Self { trainer, data, training, stop, best: average.clone(), average, steps: 0, job }
+        Self { trainer, data, training, stop, best: average.clone(), average, steps: 0, context }
     }
 
-    pub fn goes_on(&self) -> bool {
+    pub fn is_running(&self) -> bool {
         self.steps < self.training.most_steps && !self.stop.is_due()
     }
 
@@ -87,12 +86,12 @@ impl<'a> Generator<'a> {
         let output: Tensor<3> = output.squeeze_dim(0);
 
         // The mean spans the last tenth of the steps or so, and so forgets the random start.
-        let uptake = (10.0 / (self.steps + 10) as f32).max(self.training.uptake);
-        self.average = self.average.clone() * (1.0 - uptake) + output.clone() * uptake;
-        if self.stop.is_best(&output, self.job.device)? {
+        let decay = (self.steps as f32 / (self.steps + 10) as f32).min(self.training.ema_decay);
+        self.average = self.average.clone() * decay + output.clone() * (1.0 - decay);
+        if self.stop.is_best(&output, self.context.device)? {
             self.best = self.average.clone();
         }
-        self.job.step(self.steps, self.training.most_steps).done()?;
+        self.context.step(self.steps, self.training.most_steps).done()?;
         self.steps += 1;
         Ok(output)
     }
@@ -104,13 +103,13 @@ impl<'a> Generator<'a> {
 }
 
 /// The usual input of a deep image prior: fixed uniform noise, with fresh noise on top each time.
-pub(crate) struct ShakenCode<'a> {
+pub(crate) struct NoiseInput<'a> {
     code: Tensor<3>,
     rng: Rng,
     device: &'a Device,
 }
 
-impl<'a> ShakenCode<'a> {
+impl<'a> NoiseInput<'a> {
     pub fn new(dims: [usize; 3], mut rng: Rng, device: &'a Device) -> Self {
         let values = (0..dims.iter().product()).map(|_| rng.random_range(0.0..0.1)).collect();
         Self { code: device.upload(values, dims), rng, device }
@@ -143,19 +142,18 @@ impl UNetConfig {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::Settings;
 
     #[test]
     fn training_weighs_the_anchor_against_the_data() {
-        let (settings, device) = (Settings::default(), Device::cpu());
-        let job = Job::new(&settings, &device, &());
+        let device = Device::cpu();
+        let context = Context::new(0, &device, &());
         let level = |value: f32| device.upload(vec![value; 2 * 64], [2, 8, 8]);
         let data = DataTerm { observed: level(0.2), weight: level(1.0), gamma: 1.0 };
-        let (config, mut rng) = (UNetConfig::tiny(2), job.rng("test"));
-        let training = Training { most_steps: 100, ..Training::baseline(job) };
-        let mut generator = Generator::new(&config, &data, training, &mut rng, job);
-        let code = ShakenCode::new([2, 8, 8], rng, &device).next();
-        while generator.goes_on() {
+        let (config, mut rng) = (UNetConfig::tiny(2), context.rng("test"));
+        let training = Training { most_steps: 100, ..Training::BASELINE };
+        let mut generator = Generator::new(&config, &data, training, &mut rng, context);
+        let code = NoiseInput::new([2, 8, 8], rng, &device).next();
+        while generator.is_running() {
             let anchor = Anchor { target: level(0.8), weight: 3.0 };
             generator.step(code.clone(), |_| Some(anchor)).unwrap();
         }

@@ -7,7 +7,7 @@ mod trainer;
 mod unet;
 
 pub use config::UNetConfig;
-pub(crate) use generator::{Anchor, Generator, ShakenCode, Training};
+pub(crate) use generator::{Anchor, Generator, NoiseInput, Training};
 pub use trainer::Trainer;
 pub(crate) use trainer::masked_mse;
 pub use unet::UNet;

@@ -4,7 +4,7 @@ use burn::module::Module;
 use burn::optim::{AdamConfig, GradientsParams, ModuleOptimizer};
 use burn::tensor::Tensor;
 
-use super::UNet;
+use super::unet::UNet;
 
 /// A net in training.
 pub struct Trainer {
@@ -49,13 +49,15 @@ mod tests {
 
     use super::*;
     use crate::UNetConfig;
-    use crate::job::Rng;
+    use crate::context::Rng;
 
     /// Adam's first step moves each weight against the sign of its gradient.
     #[test]
     fn a_step_follows_the_finite_difference() {
-        let devices =
-            [Some(Device::cpu()), Device::gpu_for_test("a_step_follows_the_finite_difference")];
+        let devices = [
+            Some(Device::cpu()),
+            cubemend_testing::gpu_or_skip(Device::open(cubemend_compute::DeviceChoice::Gpu)),
+        ];
         let config = UNetConfig { widths: vec![3, 3], skip: 2, ..UNetConfig::small(2, 2) };
         for device in devices.iter().flatten() {
             let wave = |rate: f32| {

@@ -10,7 +10,7 @@ use burn::tensor::{Tensor, s};
 use cubemend_compute::Device;
 use rand::{RngExt, SeedableRng};
 
-use super::UNetConfig;
+use super::config::UNetConfig;
 use crate::error::Result;
 
 /// Maps a batch of images to images of the same size.
@@ -101,7 +101,7 @@ impl UNet {
                 })
             }
         }
-        Self::new(config, &mut crate::job::Rng::seed_from_u64(0), device)
+        Self::new(config, &mut crate::context::Rng::seed_from_u64(0), device)
             .map(&mut Replace(weights, device))
     }
 }
@@ -189,7 +189,7 @@ impl<R: rand::Rng> Builder<'_, R> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::job::Rng;
+    use crate::context::Rng;
 
     fn net(config: &UNetConfig) -> UNet {
         UNet::new(config, &mut Rng::seed_from_u64(3), &Device::cpu())
@@ -211,7 +211,9 @@ mod tests {
             ..UNetConfig::published(3)
         };
         for config in [UNetConfig::small(3, 3), narrow] {
-            let net = net(&config);
+            // A new correction net has a head of zeros, and would give zeros whatever was lost.
+            let mut net = net(&config);
+            net.head.weight = net.head.weight.map(|weight| weight + 0.5);
             let copy = UNet::load(&config, &net.save(&device).unwrap(), &device);
             for [rows, cols] in [[1, 1], [1, 40], [5, 5], [37, 53]] {
                 let input = device.upload(
@@ -220,10 +222,9 @@ mod tests {
                 );
                 let output = net.forward(input.clone());
                 assert_eq!(output.dims(), input.dims());
-                assert_eq!(
-                    device.download(output).unwrap(),
-                    device.download(copy.forward(input)).unwrap()
-                );
+                let output = device.download(output).unwrap();
+                assert!(output.iter().all(|&value| value != 0.0));
+                assert_eq!(output, device.download(copy.forward(input)).unwrap());
             }
         }
     }

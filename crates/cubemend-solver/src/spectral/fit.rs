@@ -1,24 +1,34 @@
 //! Fitting the spectral model: a factor analysis, and then a better basis from denoised scores.
 
-use cubemend_cube::Cube;
+use burn::tensor::Tensor;
+use cubemend_compute::Eigenimages;
 use nalgebra::DVector;
 
-use super::sample::Sample;
-use super::{Eigenimages, SpectralModel, noise, smooth, weak};
+use super::model::SpectralModel;
+use super::noise::{self, noise_edge};
+use super::training_set::TrainingSet;
+use super::{smooth, weak};
+use crate::auto::Auto;
+use crate::context::Context;
 use crate::error::Result;
-use crate::job::Job;
 use crate::linalg::{self, Matrix};
-use crate::planes::Planes;
+use crate::moments::cross_products;
+use crate::tensors::planes_matrix;
 
-/// Bounds the time. What lies beyond it is not lost: `rare` puts back what is not noise.
+/// Bounds the time. What lies beyond it is not lost: what is not noise is put back at the end.
 const MAX_RANK: usize = 40;
-/// With fewer bands than this, nothing is dropped, and smoothness along the spectrum is not used.
-const FEW_BANDS: usize = 16;
+/// With fewer bands than the window that smooths along the spectrum, nothing is dropped or smoothed.
+const FEW_BANDS: usize = smooth::WINDOW;
+/// A component with no spatial structure is denoised away. This share of the noisy scores keeps it
+/// defined, as the best estimate of such a one is a multiple of them. It lets in 1% of the noise.
+const NOISY_SHARE: f32 = 0.1;
 
-/// The largest eigenvalue that unit noise alone gives the covariance of `samples` vectors of
-/// `len` entries (Marchenko and Pastur).
-pub(super) fn noise_edge(len: usize, samples: f64) -> f64 {
-    (1.0 + (len as f64 / samples).sqrt()).powi(2)
+/// What is known of the spectra beforehand.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct SpectralConfig {
+    /// The standard deviation of the noise in every band.
+    pub noise: Auto<f32>,
+    pub rank: Auto<usize>,
 }
 
 /// The noise, and the directions that stand out of it.
@@ -30,55 +40,47 @@ struct Factors {
     covariance: Matrix,
 }
 
-impl SpectralModel {
-    /// Fits the model on `crops`, in which every band has samples. `denoise` cleans eigenimages.
-    pub fn fit(
-        crops: &[&Cube],
-        denoise: impl Fn(&Eigenimages) -> Result<Planes>,
-        job: Job,
-    ) -> Result<Self> {
-        let mut sample = Sample::new(crops);
-        let mut factors = Factors::fit(&mut sample, job.part(0.0..0.7))?;
-        if sample.bands < FEW_BANDS || job.settings.rank.is_some_and(|rank| rank >= sample.bands) {
-            return Ok(factors.model(&sample, &sample.mean));
-        }
-        if job.settings.rank.is_none() {
-            factors.add_weak_components(&sample);
-        }
-
-        let model = factors.model(&sample, &sample.mean);
-        let mut scores = Vec::with_capacity(sample.len() * model.rank());
-        for (crop, seen) in crops.iter().zip(&sample.seen) {
-            let noisy = model.project(crop);
-            let clean = denoise(&noisy)?;
-            // A component with no spatial structure is denoised away. A little of the noisy scores
-            // keeps it defined, as the best estimate of such a one is a multiple of them.
-            let keep = 0.1;
-            for &pixel in seen {
-                let blend = |i: usize| {
-                    (1.0 - keep) * clean.plane(i)[pixel] + keep * noisy.scores.plane(i)[pixel]
-                };
-                scores.extend((0..model.rank()).map(blend));
-            }
-        }
-        let errors = factors
-            .noise
-            .zip_map(&sample.coverage, |noise, share| noise / (share * sample.len() as f64).sqrt());
-        let left_in_basis = factors.refit(&sample, &scores, &errors);
-        let (mean, left_in_mean) = smooth::denoise(&sample.mean, &errors);
-        let uncertainty = ((left_in_basis + left_in_mean) / sample.len() as f64).min(1.0) as f32;
-        job.done()?;
-        Ok(Self { uncertainty, ..factors.model(&sample, &mean) })
+/// Fits the model on `crops`, in which every band has samples. `denoise` cleans eigenimages.
+pub(crate) fn fit(
+    crops: &[Tensor<3>],
+    config: SpectralConfig,
+    denoise: impl Fn(&Eigenimages) -> Result<Tensor<3>>,
+    context: Context,
+) -> Result<SpectralModel> {
+    let mut set = TrainingSet::new(crops, context.device)?;
+    let mut factors = Factors::fit(&mut set, config, context.part(0.0..0.7))?;
+    if set.bands < FEW_BANDS || config.rank.or(0) >= set.bands {
+        return Ok(factors.model(&set, &set.mean));
     }
+    if config.rank == Auto::FromData {
+        factors.add_weak_components(&set)?;
+    }
+
+    let model = factors.model(&set, &set.mean);
+    let denoised = crops.iter().map(|crop| {
+        let noisy = model.project(crop, context.device);
+        let clean = denoise(&noisy)? * (1.0 - NOISY_SHARE);
+        Ok(planes_matrix(clean * noisy.seen() + noisy.scores * NOISY_SHARE))
+    });
+    let scores = Tensor::cat(denoised.collect::<Result<_>>()?, 1).transpose();
+    let pixels = set.pixels as f64;
+    let errors =
+        factors.noise.zip_map(&set.coverage, |noise, share| noise / (share * pixels).sqrt());
+    let left_in_basis = factors.refit(&set, &scores, &errors)?;
+    let (mean, left_in_mean) = smooth::denoise(&set.mean, &errors);
+    let uncertainty = ((left_in_basis + left_in_mean) / pixels).min(1.0) as f32;
+    context.done()?;
+    Ok(SpectralModel { uncertainty, ..factors.model(&set, &mean) })
 }
 
 impl Factors {
     /// Alternates between the noise, the subspace, and the guesses for missing values.
-    fn fit(sample: &mut Sample, job: Job) -> Result<Self> {
-        let (bands, pixels) = (sample.bands, sample.len());
-        let rounds = if sample.is_complete() { 2 } else { 5 };
-        let mut covariance = sample.covariance(&DVector::zeros(bands));
-        let [floor, ceiling] = noise_bounds(sample, &covariance, job);
+    fn fit(set: &mut TrainingSet, config: SpectralConfig, context: Context) -> Result<Self> {
+        let (bands, pixels) = (set.bands, set.pixels);
+        // The second round corrects the first for leverage, and later ones let the guesses settle.
+        let rounds = if set.is_complete() { 2 } else { 5 };
+        let mut covariance = set.covariance(&DVector::zeros(bands))?;
+        let [floor, ceiling] = noise_bounds(set, &covariance, config.noise)?;
         let mut leverage = DVector::<f64>::zeros(bands);
         let mut put_back = DVector::<f64>::zeros(bands);
         let mut round = 0;
@@ -87,8 +89,8 @@ impl Factors {
             let noise = DVector::from_fn(bands, |band, _| {
                 // Regressing on noisy bands inflates what is left by 1 / (1 − leverage). Guessed
                 // values tell nothing, so the noise that was put back for them is taken out again.
-                let (variance, share) =
-                    (left[band] * (1.0 - leverage[band]), sample.coverage[band]);
+                // One round may at most halve a level, which keeps it from overshooting to zero.
+                let (variance, share) = (left[band] * (1.0 - leverage[band]), set.coverage[band]);
                 let variance = ((variance - (1.0 - share) * put_back[band].powi(2)) / share)
                     .max(variance / 4.0);
                 let variance = if round == 0 { left[band] } else { variance };
@@ -97,7 +99,7 @@ impl Factors {
             let whitened =
                 covariance.map_with_location(|i, j, value| value / (noise[i] * noise[j]));
             let (values, vectors) = linalg::eigen(whitened.clone());
-            let rank = job.settings.rank.unwrap_or_else(|| rank(&values, pixels)).min(bands);
+            let rank = config.rank.or(rank(&values, pixels)).min(bands);
             let factors =
                 Self { noise, basis: vectors.columns(0, rank).into_owned(), covariance: whitened };
             // A band that only it can explain would have its noise driven to zero without the cap.
@@ -108,43 +110,47 @@ impl Factors {
                 leverage.fill(0.0);
             }
 
-            job.step(round, rounds).done()?;
+            context.step(round, rounds).done()?;
             round += 1;
             if round == rounds {
                 return Ok(factors);
             }
-            if !sample.is_complete() {
-                sample.impute(&factors.model(sample, &sample.mean));
+            if !set.is_complete() {
+                set.impute(&factors.model(set, &set.mean))?;
                 put_back = factors.noise;
-                covariance = sample.covariance(&put_back);
+                covariance = set.covariance(&put_back)?;
             }
         }
     }
 
-    fn add_weak_components(&mut self, sample: &Sample) {
-        let room = MAX_RANK.min(sample.bands).saturating_sub(self.basis.ncols());
-        let weak = weak::find(sample, &self.noise, &self.basis, room);
+    fn add_weak_components(&mut self, set: &TrainingSet) -> Result<()> {
+        let room = MAX_RANK.min(set.bands).saturating_sub(self.basis.ncols());
+        let weak = weak::find(set, &self.noise, &self.basis, room)?;
         let columns: Vec<_> = self.basis.column_iter().chain(weak.column_iter()).collect();
         self.basis = Matrix::from_columns(&columns).qr().q();
+        Ok(())
     }
 
     /// Regresses the bands on `scores`, and denoises the result along the spectrum. `errors` is the
     /// standard error of each band's mean. Returns the basis's variance, in units of the mean's.
-    fn refit(&mut self, sample: &Sample, scores: &[f32], errors: &DVector<f64>) -> f64 {
+    fn refit(
+        &mut self,
+        set: &TrainingSet,
+        scores: &Tensor<2>,
+        errors: &DVector<f64>,
+    ) -> Result<f64> {
         // With scores of unit variance and no correlation, a loading has the mean's standard error.
-        let products = linalg::mean_outer(scores, &sample.centred, sample.len());
-        let factors = linalg::mean_outer(scores, scores, sample.len()).cholesky();
+        let products = set.cross_covariance(scores)?;
+        let factors = (cross_products(scores, scores, set.device)? / set.pixels as f64).cholesky();
         let Some(loadings) = factors.and_then(|f| f.l().solve_lower_triangular(&products)) else {
-            return self.basis.ncols() as f64;
+            return Ok(self.basis.ncols() as f64);
         };
 
         // Absorption by the atmosphere scales all spectra alike. Relative to a band's brightness a
         // loading is then smoother; without it, it is smoother as it is. Both views are averaged.
-        let brightness = DVector::from_fn(sample.bands, |band, _| {
-            (sample.mean[band].powi(2)
-                + loadings.column(band).norm_squared()
-                + errors[band].powi(2))
-            .sqrt()
+        let brightness = DVector::from_fn(set.bands, |band, _| {
+            (set.mean[band].powi(2) + loadings.column(band).norm_squared() + errors[band].powi(2))
+                .sqrt()
         });
         let mut variance = 0.0;
         let denoised = loadings.row_iter().map(|loading| {
@@ -159,16 +165,17 @@ impl Factors {
         });
         let (span, inside) = Matrix::from_columns(&denoised.collect::<Vec<_>>()).qr().unpack();
         self.basis = span * linalg::eigen(&inside * inside.transpose()).1;
-        variance
+        Ok(variance)
     }
 
-    fn model(&self, sample: &Sample, mean: &DVector<f64>) -> SpectralModel {
-        /// The signal variance of a component that the covariance cannot tell from noise.
+    fn model(&self, set: &TrainingSet, mean: &DVector<f64>) -> SpectralModel {
+        /// The signal variance of a component that the covariance cannot tell from noise. Any
+        /// positive value would do that is well below the noise's 1.
         const FAINT: f64 = 0.05;
         let (mut basis, mut variances) = (Vec::new(), Vec::new());
         for direction in self.basis.column_iter() {
             // Scaled so that the score of a pixel with the usual share of bands has unit noise.
-            let share = direction.map(|value| value * value).dot(&sample.coverage);
+            let share = direction.map(|value| value * value).dot(&set.coverage);
             let variance = (&self.covariance * direction).dot(&direction) - 1.0;
             basis.extend(direction.iter().map(|value| (value / share.sqrt()) as f32));
             variances.push((variance.max(FAINT) * share) as f32);
@@ -178,7 +185,7 @@ impl Factors {
             mean: narrow(mean),
             noise: narrow(&self.noise),
             basis,
-            uncertainty: ((variances.len() + 1) as f32 / sample.len() as f32).min(1.0),
+            uncertainty: ((variances.len() + 1) as f32 / set.pixels as f32).min(1.0),
             variances,
         }
     }
@@ -195,23 +202,27 @@ fn rank(eigenvalues: &[f64], pixels: usize) -> usize {
 }
 
 /// The least and the most that each band's noise level can be.
-fn noise_bounds(sample: &Sample, covariance: &Matrix, job: Job) -> [DVector<f64>; 2] {
-    let sizes = DVector::from_fn(sample.bands, |band, _| {
-        covariance[(band, band)].sqrt() + 0.01 * sample.mean[band].abs()
+fn noise_bounds(
+    set: &TrainingSet,
+    covariance: &Matrix,
+    given: Auto<f32>,
+) -> Result<[DVector<f64>; 2]> {
+    // A hundredth of the mean counts too, since rounding goes by the values and not by their spread.
+    let sizes = DVector::from_fn(set.bands, |band, _| {
+        covariance[(band, band)].sqrt() + 0.01 * set.mean[band].abs()
     });
     let size = Some(sizes.max()).filter(|&size| size > 0.0).unwrap_or(1.0);
     // A clean cube is given the least noise that leaves f32 room to work in.
     let floor = sizes.map(|own| (1e-4 * own.max(1e-6 * size)).max(1e-35));
-    if let Some(level) = job.settings.noise {
-        return [floor.map(|least| least.max(level.into())), DVector::zeros(sample.bands)];
+    if let Auto::Fixed(level) = given {
+        return Ok([floor.map(|least| least.max(level.into())), DVector::zeros(set.bands)]);
     }
-    // A few bands do not predict each other well, and then the image itself is the better witness.
-    if sample.bands.min(sample.len() / 3) >= FEW_BANDS {
-        return [floor, DVector::repeat(sample.bands, f64::INFINITY)];
+    // A few bands do not predict each other well, and then the image itself tells more.
+    if set.bands.min(set.pixels / 3) >= FEW_BANDS {
+        return Ok([floor, DVector::repeat(set.bands, f64::INFINITY)]);
     }
-    let spatial = |band: usize| noise::across_pixels(sample.crops, band).map(f64::sqrt);
-    let levels: Vec<Option<f64>> = (0..sample.bands).map(spatial).collect();
+    let levels = noise::across_pixels(set)?;
     // A band that is too broken up to tell is taken to be like the quietest of the others.
     let least = levels.iter().flatten().copied().reduce(f64::min).unwrap_or(0.0);
-    [floor, DVector::from_fn(sample.bands, |band, _| levels[band].unwrap_or(least))]
+    Ok([floor, DVector::from_fn(set.bands, |band, _| levels[band].unwrap_or(least))])
 }

@@ -1,8 +1,13 @@
 //! The first guess at the values that a spectrum lacks, before there is a model.
 
+use burn::tensor::Tensor;
+use cubemend_compute::{Device, bridge};
 use nalgebra::DVector;
 
-use crate::linalg;
+use crate::error::Result;
+use crate::linalg::Matrix;
+use crate::moments::second_moments;
+use crate::tensors::{indices, total, upload_matrix};
 
 /// A band is patchy if it has less than this share of the samples of the best one.
 const PATCHY: f64 = 0.9;
@@ -11,28 +16,49 @@ const PREDICTORS: usize = 8;
 /// A regression needs this many pixels for each of its terms.
 const PIXELS_PER_TERM: usize = 8;
 
-/// Replaces every NaN in `spectra`, which lie end to end, less each band's mean. `coverage` is the
-/// share of them in which each band is observed.
+/// Replaces every NaN in `spectra`, which are pixels × bands less each band's mean. A pixel that is
+/// not `seen` becomes zero. `coverage` is the share of the others in which each band is observed.
 ///
 /// A straight line between the bands beside a gap will do if the means are comparable. But a band
 /// that is lost over a part of the scene has its mean from other ground. The model would take that
 /// offset for signal and never lose it, so such a band is regressed on the others instead.
-pub(super) fn fill(spectra: &mut [f32], coverage: &DVector<f64>) {
-    let (bands, least) = (coverage.len(), PATCHY * coverage.max());
+pub(super) fn fill(
+    spectra: Tensor<2>,
+    seen: &Tensor<2>,
+    coverage: &DVector<f64>,
+    device: &Device,
+) -> Result<Tensor<2>> {
+    let ([pixels, bands], least) = (spectra.dims(), PATCHY * coverage.max());
     let (patchy, sound): (Vec<_>, Vec<_>) = (0..bands).partition(|&band| coverage[band] < least);
-    if !patchy.is_empty() {
-        let pick = |spectrum: &[f32]| sound.iter().map(|&band| spectrum[band]).collect::<Vec<_>>();
-        let mut known: Vec<f32> = spectra.chunks_exact(bands).flat_map(pick).collect();
-        known.chunks_exact_mut(sound.len()).for_each(bridge_gaps);
-        for band in patchy {
-            let values = spectra.iter_mut().skip(band).step_by(bands);
-            regress(
-                values.zip(known.chunks_exact(sound.len())).collect(),
-                predictors(band, &sound),
-            );
+    if patchy.is_empty() {
+        return Ok(bridge(spectra));
+    }
+    // Terms × pixels: the sound bands, and a constant.
+    let known = bridge(spectra.clone().select(1, indices(sound.iter().copied(), device)));
+    let terms = Tensor::cat(vec![known.transpose(), seen.clone().transpose()], 0);
+    let mut weights = Matrix::zeros(sound.len() + 1, bands);
+    let mut regressed = Matrix::zeros(1, bands);
+    let seen_pixels = total(seen.clone(), device)?;
+    for band in patchy {
+        let mut places = predictors(band, &sound);
+        places.truncate(
+            ((coverage[band] * seen_pixels).round() as usize / PIXELS_PER_TERM).saturating_sub(1),
+        );
+        if places.is_empty() {
+            continue;
+        }
+        places.push(sound.len());
+        let inputs = terms.clone().select(0, indices(places.iter().copied(), device));
+        if let Some(found) =
+            regress(spectra.clone().narrow(1, band, 1).transpose(), inputs, device)?
+        {
+            places.iter().zip(&found).for_each(|(&place, &weight)| weights[(place, band)] = weight);
+            regressed[band] = 1.0;
         }
     }
-    spectra.chunks_exact_mut(bands).for_each(bridge_gaps);
+    let regressed = upload_matrix(&regressed, device).greater_elem(0.0).expand([pixels, bands]);
+    let predicted = terms.transpose().matmul(upload_matrix(&weights, device));
+    Ok(bridge(spectra.clone().mask_where(spectra.is_nan().bool_and(regressed), predicted)))
 }
 
 /// The places in `sound` of the bands that should predict `band`, the most telling first.
@@ -44,43 +70,17 @@ fn predictors(band: usize, sound: &[usize]) -> Vec<usize> {
     places
 }
 
-/// For each pixel, its value in one band and its sound bands. Predicts the values that are NaN, if
-/// there are enough of the others to learn from.
-fn regress(pixels: Vec<(&mut f32, &[f32])>, mut predictors: Vec<usize>) {
+/// The weights of the rows of `inputs` that best give the row `target`, where that is not NaN.
+fn regress(target: Tensor<2>, inputs: Tensor<2>, device: &Device) -> Result<Option<DVector<f64>>> {
     /// Keeps the regression defined when some bands are exact blends of others.
     const RIDGE: f64 = 1e-9;
-    let (lost, seen): (Vec<_>, Vec<_>) = pixels.into_iter().partition(|(value, _)| value.is_nan());
-    predictors.truncate((seen.len() / PIXELS_PER_TERM).saturating_sub(1));
-    if predictors.is_empty() {
-        return;
-    }
-    let terms = |known: &[f32]| -> Vec<f32> {
-        predictors.iter().map(|&place| known[place]).chain([1.0]).collect()
-    };
-    let inputs: Vec<f32> = seen.iter().flat_map(|(_, known)| terms(known)).collect();
-    let targets: Vec<f32> = seen.iter().map(|(value, _)| **value).collect();
-    let mut gram = linalg::mean_outer(&inputs, &inputs, seen.len());
+    let (terms, lost) = (inputs.dims()[0], target.clone().is_nan());
+    let inputs = inputs * lost.clone().bool_not().float();
+    let sums = second_moments(
+        &Tensor::cat(vec![inputs, target.mask_fill(lost, 0.0)], 0).transpose(),
+        device,
+    )?;
+    let mut gram = sums.view((0, 0), (terms, terms)).into_owned();
     gram.set_diagonal(&gram.diagonal().map(|square| square * (1.0 + RIDGE) + f64::MIN_POSITIVE));
-    let Some(factors) = gram.cholesky() else { return };
-    let weights = factors.solve(&linalg::mean_outer(&inputs, &targets, seen.len()));
-    for (value, known) in lost {
-        let products = terms(known).into_iter().zip(&weights).map(|(a, b)| f64::from(a) * b);
-        *value = products.sum::<f64>() as f32;
-    }
-}
-
-/// Replaces each run of NaN with a straight line between its ends.
-fn bridge_gaps(spectrum: &mut [f32]) {
-    let mut start = 0;
-    while let Some(offset) = spectrum[start..].iter().position(|value| value.is_nan()) {
-        start += offset;
-        let len = spectrum[start..].iter().take_while(|value| value.is_nan()).count();
-        let (before, after) =
-            (spectrum[..start].last().copied(), spectrum.get(start + len).copied());
-        let (from, to) = (before.or(after).unwrap_or(0.0), after.or(before).unwrap_or(0.0));
-        for (step, value) in spectrum[start..start + len].iter_mut().enumerate() {
-            *value = from + (to - from) * (step + 1) as f32 / (len + 1) as f32;
-        }
-        start += len;
-    }
+    Ok(gram.cholesky().map(|factors| factors.solve(&sums.column(terms).rows(0, terms))))
 }

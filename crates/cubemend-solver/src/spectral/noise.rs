@@ -3,10 +3,19 @@
 //! Signal is what other bands or neighbouring pixels can predict, and noise is the rest. Either
 //! prediction leaves some signal behind, so both estimates err upwards.
 
-use cubemend_cube::Cube;
+use burn::tensor::Tensor;
 use nalgebra::DVector;
 
+use super::training_set::TrainingSet;
+use crate::error::Result;
 use crate::linalg::Matrix;
+use crate::tensors::{download_vector, spectra_matrix};
+
+/// The largest eigenvalue that unit noise alone gives the covariance of `samples` vectors of
+/// `len` entries (Marchenko and Pastur).
+pub(super) fn noise_edge(len: usize, samples: f64) -> f64 {
+    (1.0 + (len as f64 / samples).sqrt()).powi(2)
+}
 
 /// The variance that is left of each band after regressing it on the others, over `pixels` spectra.
 pub(super) fn across_bands(covariance: &Matrix, pixels: usize) -> DVector<f64> {
@@ -36,8 +45,8 @@ pub(super) fn across_bands(covariance: &Matrix, pixels: usize) -> DVector<f64> {
     variances
 }
 
-/// The variance of the finest spatial detail of `band`, if enough of it is observed.
-pub(super) fn across_pixels(crops: &[&Cube], band: usize) -> Option<f64> {
+/// The standard deviation of the finest spatial detail of each band of which enough is observed.
+pub(super) fn across_pixels(set: &TrainingSet) -> Result<Vec<Option<f64>>> {
     /// Differences that a smooth image hardly excites, best first: two-dimensional ones, and then
     /// those that a thin or much damaged image still allows.
     const STENCILS: [(&[f32], &[f32]); 4] = [
@@ -46,31 +55,73 @@ pub(super) fn across_pixels(crops: &[&Cube], band: usize) -> Option<f64> {
         (&[1.0], &[1.0, -2.0, 1.0]),
         (&[1.0, -2.0, 1.0], &[1.0]),
     ];
-    const ENOUGH: usize = 8;
+    const ENOUGH: f64 = 8.0;
     /// The median of |z| for a standard normal z. The median ignores edges.
     const NORMAL_MEDIAN: f64 = 0.6745;
-    STENCILS.iter().find_map(|(down, across)| {
-        let mut sizes: Vec<f32> =
-            crops.iter().flat_map(|crop| differences(crop, band, down, across)).collect();
-        let middle = (sizes.len() >= ENOUGH).then_some(sizes.len() / 2)?;
-        let median = f64::from(*sizes.select_nth_unstable_by(middle, f32::total_cmp).1);
+    let mut levels = vec![None; set.bands];
+    for (down, across) in STENCILS {
+        let fits =
+            |crop: &&Tensor<3>| crop.dims()[0] >= down.len() && crop.dims()[1] >= across.len();
+        let respond = |crop: &Tensor<3>| {
+            spectra_matrix(filter(filter(crop.clone() * set.unit.recip(), 1, across), 0, down))
+        };
+        let responses: Vec<_> = set.crops.iter().filter(fits).map(respond).collect();
+        if responses.is_empty() || !levels.contains(&None) {
+            continue;
+        }
+        let [counts, medians] = median_size(Tensor::cat(responses, 0));
+        let (counts, medians) =
+            (download_vector(counts, set.device)?, download_vector(medians, set.device)?);
         let energy = |taps: &[f32]| f64::from(taps.iter().map(|tap| tap * tap).sum::<f32>());
-        Some((median / NORMAL_MEDIAN).powi(2) / (energy(down) * energy(across)))
-    })
-}
-
-/// The size of a separable filter's response, wherever all that it touches is observed.
-fn differences(crop: &Cube, band: usize, down: &[f32], across: &[f32]) -> Vec<f32> {
-    let shape = crop.shape();
-    let mut sizes = Vec::new();
-    for row in 0..(shape.rows + 1).saturating_sub(down.len()) {
-        for col in 0..(shape.cols + 1).saturating_sub(across.len()) {
-            let line = |y: usize| -> f32 {
-                (0..across.len()).map(|x| across[x] * crop.spectrum(row + y, col + x)[band]).sum()
-            };
-            sizes.push((0..down.len()).map(|y| down[y] * line(y)).sum::<f32>().abs());
+        let scale = set.unit / NORMAL_MEDIAN / (energy(down) * energy(across)).sqrt();
+        for (band, level) in
+            levels.iter_mut().enumerate().filter(|(band, _)| counts[*band] >= ENOUGH)
+        {
+            level.get_or_insert(medians[band] * scale);
         }
     }
-    sizes.retain(|size| size.is_finite());
-    sizes
+    Ok(levels)
+}
+
+/// The response to `taps` along `axis`. It is NaN wherever they touch a missing sample.
+fn filter(spectra: Tensor<3>, axis: usize, taps: &[f32]) -> Tensor<3> {
+    let len = spectra.dims()[axis] + 1 - taps.len();
+    let term = |at: usize| spectra.clone().narrow(axis, at, len) * taps[at];
+    (1..taps.len()).fold(term(0), |sum, at| sum + term(at))
+}
+
+/// For each column, how many of its values are not NaN, and the median of their sizes, which lies
+/// between 2⁻⁵⁸ and 2⁶. It is found by bisecting the exponent, since Burn sorts on the host.
+fn median_size(values: Tensor<2>) -> [Tensor<2>; 2] {
+    let lost = values.clone().is_nan();
+    let counts = lost.clone().bool_not().float().sum_dim(0);
+    let (sizes, half) = (values.abs().mask_fill(lost, f32::MAX), counts.clone() / 2.0);
+    let size = |exponent: Tensor<2>| (exponent * std::f32::consts::LN_2).exp();
+    let exponent = (0..20).fold(counts.full_like(-26.0), |exponent, round| {
+        let below =
+            sizes.clone().lower(size(exponent.clone()).expand(sizes.dims())).float().sum_dim(0);
+        let direction = below.lower_equal(half.clone()).float() * 2.0 - 1.0;
+        exponent + direction * 2.0_f32.powi(4 - round)
+    });
+    [counts, size(exponent)]
+}
+
+#[cfg(test)]
+mod tests {
+    use cubemend_compute::Device;
+
+    use super::*;
+
+    #[test]
+    fn the_median_leaves_out_what_is_missing() {
+        let (device, nan) = (Device::cpu(), f32::NAN);
+        let values =
+            device.upload(vec![-3.0, 1e-6, 0.5, nan, 7.0, -4e-6, 2.0, nan, -0.1, 9.0], [5, 2]);
+        let [counts, medians] = median_size(values).map(|row| device.download(row).unwrap());
+        assert_eq!(counts, [5.0, 3.0]);
+        assert!(
+            (medians[0] / 2.0 - 1.0).abs() < 1e-4 && (medians[1] / 4e-6 - 1.0).abs() < 1e-4,
+            "{medians:?}"
+        );
+    }
 }

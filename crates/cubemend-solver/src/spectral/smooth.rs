@@ -4,7 +4,8 @@ use nalgebra::DVector;
 
 use crate::linalg::{self, Matrix};
 
-const WINDOW: usize = 16;
+/// Wide enough to average over, and narrow beside the features of a spectrum of 100 bands or more.
+pub(super) const WINDOW: usize = 16;
 /// The usual hard threshold of sliding-transform denoisers, in standard deviations.
 const THRESHOLD: f64 = 2.7;
 
@@ -59,7 +60,7 @@ mod tests {
 
     #[test]
     fn noise_falls_and_a_sharp_line_stays() {
-        let mut rng = crate::job::Rng::seed_from_u64(1);
+        let mut rng = crate::context::Rng::seed_from_u64(1);
         let clean =
             DVector::from_fn(200, |band, _| (band as f64 / 15.0).sin() - f64::from(band == 77));
         let noisy =

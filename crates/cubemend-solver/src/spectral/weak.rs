@@ -3,54 +3,41 @@
 //! Signal is smooth across pixels and along the spectrum, and noise is not. Averaging in both
 //! therefore lowers the noise edge, and what then stands above it is real.
 
+use burn::tensor::Tensor;
 use nalgebra::DVector;
 
-use super::fit::noise_edge;
-use super::sample::Sample;
+use super::noise::noise_edge;
+use super::training_set::TrainingSet;
+use crate::error::Result;
 use crate::linalg::{self, Matrix};
+use crate::moments::cross_products;
+use crate::tensors::{box_sum, planes_matrix, total};
 
 /// Sums over 3 × 3 pixels overlap, so it takes about this many to count as one independent sample.
 const SUMS_PER_SAMPLE: f64 = 6.0;
+/// A weak component is sought among the slowest cosines along the spectrum: one in this many.
+const BANDS_PER_COSINE: usize = 4;
 
 /// Up to `most` whitened directions outside `basis` that hold spatially coherent signal.
-pub(super) fn find(sample: &Sample, noise: &DVector<f64>, basis: &Matrix, most: usize) -> Matrix {
-    let smooth = linalg::cosines(sample.bands).columns(0, sample.bands / 4).into_owned();
+pub(super) fn find(
+    set: &TrainingSet,
+    noise: &DVector<f64>,
+    basis: &Matrix,
+    most: usize,
+) -> Result<Matrix> {
+    let smooth = linalg::cosines(set.bands).columns(0, set.bands / BANDS_PER_COSINE).into_owned();
     let outside = &smooth - basis * (basis.transpose() * &smooth);
-    let analysis =
-        outside.map_with_location(|band, _, value| (value / noise[band]) as f32).transpose();
-    let width = analysis.nrows();
-    let residuals = linalg::apply(&analysis, &sample.centred);
-
-    let mut residuals = residuals.chunks_exact(width);
-    let mut sums = Vec::new();
-    for (crop, seen) in sample.crops.iter().zip(&sample.seen) {
-        let shape = crop.shape();
-        let mut totals = vec![0.0; shape.pixels() * width];
-        let mut counts = vec![0.0_f32; shape.pixels()];
-        for (pixel, residual) in seen.iter().zip(&mut residuals) {
-            let around = |at: usize, len: usize| at.saturating_sub(1)..(at + 2).min(len);
-            for row in around(pixel / shape.cols, shape.rows) {
-                for at in around(pixel % shape.cols, shape.cols).map(|col| row * shape.cols + col) {
-                    counts[at] += 1.0;
-                    totals[at * width..][..width]
-                        .iter_mut()
-                        .zip(residual)
-                        .for_each(|(sum, r)| *sum += r);
-                }
-            }
-        }
-        for (total, count) in
-            totals.chunks_exact(width).zip(counts).filter(|(_, count)| *count > 0.0)
-        {
-            let scale = count.sqrt().recip();
-            sums.extend(total.iter().map(|sum| sum * scale));
-        }
-    }
-
-    let count = sums.len() / width;
-    let (values, vectors) = linalg::eigen(linalg::mean_outer(&sums, &sums, count));
+    let analysis = outside.map_with_location(|band, _, value| value / noise[band]).transpose();
+    let [sums, counts] = [set.analyse(&analysis), set.seen.clone().transpose()].map(|matrix| {
+        let sums = set.by_crop(matrix).into_iter().map(|planes| planes_matrix(box_sum(planes, 1)));
+        Tensor::cat(sums.collect(), 1)
+    });
+    // Scaled so that each sum of white noise has unit variance.
+    let sums = (sums / counts.clone().clamp_min(1.0).sqrt()).transpose();
+    let count = total(counts.clamp_max(1.0), set.device)?;
+    let (values, vectors) = linalg::eigen(cross_products(&sums, &sums, set.device)? / count);
     // However many sums they appear in, scattered pixels are no more samples than they are.
-    let edge = noise_edge(width, (count as f64 / SUMS_PER_SAMPLE).min(sample.len() as f64));
+    let edge = noise_edge(analysis.nrows(), (count / SUMS_PER_SAMPLE).min(set.pixels as f64));
     let found = values.iter().take(most).take_while(|&&value| value > edge).count();
-    outside * vectors.columns(0, found)
+    Ok(outside * vectors.columns(0, found))
 }

@@ -24,7 +24,9 @@ fn the_seed_alone_decides_the_bytes() {
 
 #[test]
 fn the_gpu_repeats_itself_and_agrees_with_the_cpu() {
-    let Some(gpu) = Device::gpu_for_test("the_gpu_repeats_itself_and_agrees_with_the_cpu") else {
+    let Some(gpu) =
+        cubemend_testing::gpu_or_skip(Device::open(cubemend_compute::DeviceChoice::Gpu))
+    else {
         return;
     };
     for settings in [lrs_pnp(), brief_dip()] {
@@ -37,8 +39,13 @@ fn the_gpu_repeats_itself_and_agrees_with_the_cpu() {
 
 #[test]
 fn an_iteration_reads_back_only_the_gram_matrix_and_three_norms() {
-    let name = "an_iteration_reads_back_only_the_gram_matrix_and_three_norms";
-    for device in [Some(Device::cpu()), Device::gpu_for_test(name)].iter().flatten() {
+    for device in [
+        Some(Device::cpu()),
+        cubemend_testing::gpu_or_skip(Device::open(cubemend_compute::DeviceChoice::Gpu)),
+    ]
+    .iter()
+    .flatten()
+    {
         let run = |iterations: usize| {
             // A strong prior keeps the loop from converging early.
             let settings =
@@ -54,11 +61,35 @@ fn an_iteration_reads_back_only_the_gram_matrix_and_three_norms() {
 }
 
 #[test]
-fn the_loop_stops_on_its_residuals() {
-    let (settings, device) = (Settings { iterations: Some(200), ..lrs_pnp() }, Device::cpu());
-    let history =
-        apply(&fit(&observed(), &settings, &device).unwrap(), &observed(), &device).history;
-    assert!(history.len() < 50, "{} iterations", history.len());
+fn a_tile_goes_up_once_and_comes_down_once() {
+    // Dead columns, dead detector elements and an empty band, so that every stage has work.
+    let lost = |row, col, band| lines(row, col, band) || one_in(10, col * 100 + band) || band == 7;
+    let [small, large] = [40, 80].map(|side| damaged(&landscape(side, side, 20), 0.05, lost));
+    let gpu = cubemend_testing::gpu_or_skip(Device::open(cubemend_compute::DeviceChoice::Gpu));
+    for device in [Device::cpu()].into_iter().chain(gpu) {
+        for settings in [lrs_pnp(), brief_dip()] {
+            let model =
+                fit(&small, &Settings { iterations: Some(1), ..settings }, &device).unwrap();
+            let [small, large] = [&small, &large].map(|tile| {
+                let traffic = || [device.uploaded_bytes(), device.downloaded_bytes()];
+                let (before, _, after) = (traffic(), apply(&model, tile, &device), traffic());
+                [0, 1].map(|way| after[way] - before[way] - size_of_val(tile.values()) as u64)
+            });
+            // Besides the tile: nothing that grows with it, and on the way down less than a matrix.
+            assert!(small == large && large[1] < 20 * 20 * 4, "{device}: {small:?}, {large:?}");
+        }
+    }
+}
+
+#[test]
+fn fitting_reads_back_nothing_that_grows_with_the_pixels() {
+    let (device, settings) = (Device::cpu(), Settings { rank: Some(3), ..brief_dip() });
+    let [small, large] = [100, 200].map(|rows| {
+        let before = device.downloaded_bytes();
+        fit(&damaged(&landscape(rows, 100, 20), 0.05, lines), &settings, &device).unwrap();
+        device.downloaded_bytes() - before
+    });
+    assert!(large <= small, "{small}, then {large}");
 }
 
 #[test]
@@ -96,5 +127,5 @@ fn a_run_can_be_cancelled() {
     }
     let device = Device::cpu();
     let model = fit(&observed(), &lrs_pnp(), &device).unwrap();
-    assert!(matches!(model.repair(&observed().into(), &device, &Impatient), Err(Error::Cancelled)));
+    assert!(matches!(model.repair(observed().into(), &device, &Impatient), Err(Error::Cancelled)));
 }

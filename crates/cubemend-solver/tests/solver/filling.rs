@@ -85,7 +85,7 @@ fn the_scale_of_the_values_does_not_matter() {
 
 #[test]
 fn every_denoiser_and_dictionary_removes_noise_on_both_devices() {
-    let gpu = Device::gpu_for_test("every_denoiser_and_dictionary_removes_noise_on_both_devices");
+    let gpu = cubemend_testing::gpu_or_skip(Device::open(cubemend_compute::DeviceChoice::Gpu));
     let clean = landscape(33, 37, 20);
     let observed = damaged(&clean, 0.08, lines);
     let without = Settings { ablation: Some(Ablation::Sparse), ..lrs_pnp() };

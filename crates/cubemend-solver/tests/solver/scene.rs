@@ -55,7 +55,7 @@ pub fn fit(cube: &Cube, settings: &Settings, device: &Device) -> Result<Model, E
 }
 
 pub fn apply(model: &Model, cube: &Cube, device: &Device) -> Repaired {
-    model.repair(&cube.clone().into(), device, &()).unwrap()
+    model.repair(cube.clone().into(), device, &()).unwrap()
 }
 
 pub fn repair_on(device: &Device, cube: &Cube, settings: &Settings) -> Cube {

@@ -56,7 +56,7 @@ impl<'a> Engine<'a> {
     ) -> Result<(Cube, History)> {
         self.persist(Some(tile.cube.shape().pixels()), |device, max_pixels| {
             in_parts(tile, Tiling::new(tile.cube.shape(), max_pixels, Model::MARGIN), |part| {
-                let repaired = model.repair(part, device, monitor)?;
+                let repaired = model.repair(part.clone(), device, monitor)?;
                 Ok((repaired.cube, repaired.history))
             })
         })
@@ -135,7 +135,11 @@ mod tests {
 
     #[test]
     fn a_full_gpu_gets_smaller_tiles_and_a_lost_one_gives_way_to_the_cpu() {
-        let Some(gpu) = Device::gpu_for_test("falling back") else { return };
+        let Some(gpu) =
+            cubemend_testing::gpu_or_skip(Device::open(cubemend_compute::DeviceChoice::Gpu))
+        else {
+            return;
+        };
         let smaller = "it failed; going on with smaller tiles".to_string();
         assert_eq!(copy_on_failing_gpu(&gpu, 5000), (true, vec![smaller.clone()]));
         let cpu = "it failed; going on with the CPU".to_string();

@@ -1,0 +1,9 @@
+//! What several twins have in common.
+
+pub(crate) mod bm3d;
+pub(crate) mod cosines;
+pub(crate) mod dct;
+pub(crate) mod patches;
+pub(crate) mod rare;
+pub(crate) mod transforms;
+pub(crate) mod windows;

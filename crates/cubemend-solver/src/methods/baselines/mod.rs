@@ -1,0 +1,11 @@
+//! The five methods that the paper compares its own with. All work on every band.
+
+mod baseline;
+pub(crate) mod deepred;
+mod denoise;
+mod dip;
+mod fasthyin;
+pub(crate) mod lrtv;
+pub(crate) mod pnp_dip;
+
+pub(crate) use baseline::{Baseline, Config};

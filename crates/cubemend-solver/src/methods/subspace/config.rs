@@ -1,0 +1,53 @@
+//! What steers the default method.
+
+use crate::admm::Admm;
+use crate::auto::Auto;
+use crate::settings::Dictionary;
+use crate::steps::sparse::SpatialConfig;
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Config {
+    /// At 1 the data term is the likelihood, since the eigenimages have unit noise.
+    pub gamma: f32,
+    pub admm: Admm,
+    pub sparse: SpatialConfig,
+    pub dictionary: Dictionary,
+    pub prior: Prior,
+    /// w_lr for singular value thresholding: the squared singular value that vanishes, as a share of
+    /// the one that unit noise has. The sparse step has removed most of that, so it is small.
+    pub svt_weight: f32,
+    pub network: NetworkConfig,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Prior {
+    None,
+    LowRank,
+    /// The network where there are holes to learn from and to fill, and low rank elsewhere.
+    Network,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct NetworkConfig {
+    /// w_lr for the network: the weight of the squared distance from its fill.
+    pub weight: f32,
+    /// Adam's learning rate at its highest.
+    pub peak_rate: f32,
+    pub steps: Auto<usize>,
+}
+
+impl Default for Config {
+    fn default() -> Self {
+        Self {
+            gamma: 1.0,
+            // A residual of 0.03 is a thousandth of the noise's variance, which is under 0.05 dB of
+            // the error that is left. From the first guess, that seldom takes more than six turns.
+            admm: Admm { mu: 1.0, rho: 1.0, iterations: 6, tolerance: 0.03 },
+            sparse: SpatialConfig::default(),
+            dictionary: Dictionary::Dct,
+            prior: Prior::Network,
+            svt_weight: 0.01,
+            network: NetworkConfig { weight: 1.0, peak_rate: 0.005, steps: Auto::FromData },
+        }
+    }
+}

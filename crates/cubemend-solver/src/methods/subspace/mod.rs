@@ -1,0 +1,12 @@
+//! The default: the iteration on the eigenimages of the spectral model.
+
+mod config;
+mod fill_error;
+mod first_guess;
+mod hiding;
+mod solver;
+mod training;
+
+pub(crate) use config::{Config, Prior};
+pub(crate) use hiding::Gaps;
+pub(crate) use solver::Subspace;

@@ -1,0 +1,147 @@
+//! Fitting the default method to a scene, and running it on a tile.
+
+use burn::tensor::Tensor;
+use cubemend_compute::{DataTerm, Eigenimages, MAX_GUIDES, Threshold, spline};
+use serde::{Deserialize, Serialize};
+
+use super::config::{Config, Prior};
+use super::fill_error::fill_error;
+use super::first_guess::FirstGuess;
+use super::hiding::Gaps;
+use super::training;
+use crate::admm::{Residuals, Start};
+use crate::context::Context;
+use crate::error::Result;
+use crate::findings::FillError;
+use crate::settings::Dictionary;
+use crate::spectral::{self, SpectralConfig, SpectralModel};
+use crate::steps::correction::CorrectionNet;
+use crate::steps::low_rank::Svt;
+use crate::steps::sparse::{self, Atoms, SpatialCoder, SpatialConfig};
+use crate::steps::{NoPrior, Step};
+use crate::tensors::total;
+
+/// What the iteration needs to know of a scene.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Subspace {
+    pub spectral: SpectralModel,
+    atoms: Option<Atoms>,
+    /// `None` for LRS-PnP, and for a scene with no holes to learn the filling of.
+    net: Option<CorrectionNet>,
+}
+
+impl Subspace {
+    /// The spectral model alone.
+    pub fn spectral(
+        crops: &[Tensor<3>],
+        known: SpectralConfig,
+        sparse: SpatialConfig,
+        context: Context,
+    ) -> Result<SpectralModel> {
+        spectral::fit(
+            crops,
+            known,
+            |images| FirstGuess { sparse, atoms: None }.of(images, context),
+            context,
+        )
+    }
+
+    /// `gaps` says what each of the `crops` lacks.
+    pub fn fit(
+        crops: &[Tensor<3>],
+        gaps: &[Gaps],
+        known: SpectralConfig,
+        config: &Config,
+        context: Context,
+    ) -> Result<(Self, FillError)> {
+        let trains = config.prior == Prior::Network;
+        let (context, training) = if trains {
+            (context.part(0.0..0.1), context.part(0.1..1.0))
+        } else {
+            (context, context)
+        };
+
+        let spectral = Self::spectral(crops, known, config.sparse, context.part(0.0..0.7))?;
+        let images: Vec<Eigenimages> =
+            crops.iter().map(|crop| spectral.project(crop, context.device)).collect();
+        let atoms = match config.dictionary {
+            Dictionary::Learned => {
+                Some(learn_atoms(&images, config.sparse.patch, context.part(0.7..0.8))?)
+            }
+            Dictionary::Dct => None,
+        };
+        let guess = FirstGuess { sparse: config.sparse, atoms: atoms.as_ref() };
+        let mut error = fill_error(&spectral, guess, crops, gaps, context.part(0.8..1.0))?;
+        let trained = match trains {
+            true => training::train(&spectral, guess, &images, gaps, config.network, training)?,
+            false => None,
+        };
+        if let (Some(trained), FillError::Rmse(rmse)) = (&trained, &mut error) {
+            *rmse *= trained.error_ratio;
+        }
+        Ok((Self { spectral, atoms, net: trained.map(|trained| trained.net) }, error))
+    }
+
+    pub fn repair(
+        &self,
+        spectra: &Tensor<3>,
+        config: &Config,
+        context: Context,
+    ) -> Result<(Tensor<3>, Vec<Residuals>)> {
+        let images = self.spectral.project(spectra, context.device);
+        let (x, history) = self.iterate(images, config, context.part(0.0..0.95))?;
+        Ok((self.spectral.reconstruct(&x, spectra, context.device), history))
+    }
+
+    fn iterate(
+        &self,
+        images: Eigenimages,
+        config: &Config,
+        context: Context,
+    ) -> Result<(Tensor<3>, Vec<Residuals>)> {
+        let (device, atoms) = (context.device, self.atoms.as_ref());
+        let mut x = FirstGuess { sparse: config.sparse, atoms }.of(&images, context)?;
+        context.part(0.0..0.2).done()?;
+
+        let mut sparse = SpatialCoder::new(config.sparse, &images.weight, atoms, device);
+        let holes: Tensor<3> = 1.0 - images.seen();
+        let mut prior: Box<dyn Step> = match &self.net {
+            Some(net) if total(holes.clone(), device)? > 0.0 => {
+                let mut correction = net.step(x.clone(), holes, config.network.weight, context);
+                // A few holes hardly show in the residuals, so the loop may end after one iteration.
+                x = correction.fill(x);
+                Box::new(correction)
+            }
+            _ if config.prior == Prior::None => Box::new(NoPrior),
+            // Unit noise gives a plane the squared singular value `pixels`.
+            _ => {
+                let pixels = holes.shape().num_elements() as f32;
+                Box::new(Svt(Threshold::Reweighted((config.svt_weight * pixels).sqrt())))
+            }
+        };
+
+        let data = DataTerm { observed: images.scores, weight: images.weight, gamma: config.gamma };
+        // At a fixed point the multipliers balance the data's pull. Starting them so saves most of
+        // the iterations.
+        let sparse_multiplier =
+            (data.observed.clone() - x.clone()) * data.weight.clone() * data.gamma;
+        let start = Start { x, sparse_multiplier, noise: 1.0 };
+        config.admm.solve(&data, start, [&mut sparse, prior.as_mut()], context.part(0.2..1.0))
+    }
+}
+
+fn learn_atoms(images: &[Eigenimages], side: usize, context: Context) -> Result<Atoms> {
+    let [_, rows, cols] = images[0].scores.dims();
+    // Weak eigenimages have little but noise to teach.
+    let strongest = images.iter().map(|images| {
+        let images = images.leading(MAX_GUIDES);
+        Ok([spline(images.scores.clone(), &images.seen(), context.device)?, images.weight])
+    });
+    let start = Atoms::cosines([side.min(rows), side.min(cols)]);
+    sparse::learn(
+        start,
+        &strongest.collect::<Result<Vec<_>>>()?,
+        2.0 * SpatialCoder::THRESHOLD,
+        context,
+    )
+}

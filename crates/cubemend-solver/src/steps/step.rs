@@ -1,0 +1,21 @@
+//! What the loop knows of a prior.
+
+use burn::tensor::Tensor;
+
+use crate::context::Context;
+use crate::error::Result;
+
+/// The proximal map of a prior, or a denoiser that is plugged in for one.
+pub(crate) trait Step {
+    /// What the prior makes of `z`, when tied to it with the penalty `mu`.
+    fn estimate(&mut self, z: Tensor<3>, mu: f32, context: Context) -> Result<Tensor<3>>;
+}
+
+/// A step that is left out agrees with whatever it is given.
+pub(crate) struct NoPrior;
+
+impl Step for NoPrior {
+    fn estimate(&mut self, z: Tensor<3>, _: f32, _: Context) -> Result<Tensor<3>> {
+        Ok(z)
+    }
+}

@@ -1,0 +1,98 @@
+//! What the solver often does with tensors, and how small matrices reach the device and come back.
+
+use burn::tensor::ops::PadMode;
+use burn::tensor::{Int, Tensor};
+use cubemend_compute::Device;
+use nalgebra::DVector;
+
+use crate::error::Result;
+use crate::linalg::Matrix;
+
+/// The sum of all values, an axis at a time. Burn's own `sum` may add with atomics on a GPU, and
+/// then differs from run to run.
+pub(crate) fn sum<const D: usize>(values: Tensor<D>) -> Tensor<1> {
+    (0..D).rev().fold(values, Tensor::sum_dim).reshape([1])
+}
+
+pub(crate) fn mean<const D: usize>(values: Tensor<D>) -> Tensor<1> {
+    let count = values.shape().num_elements();
+    sum(values) / count as f32
+}
+
+/// The sum over the square that reaches `reach` pixels each way from each pixel of `planes`.
+pub(crate) fn box_sum(planes: Tensor<3>, reach: usize) -> Tensor<3> {
+    let (dims, padded) = (planes.dims(), planes.pad([(reach, reach); 2], PadMode::Constant(0.0)));
+    [1, 2].into_iter().fold(padded, |planes, axis| {
+        let shifted = |by: usize| planes.clone().narrow(axis, by, dims[axis]);
+        (1..=2 * reach).fold(shifted(0), |sum, by| sum + shifted(by))
+    })
+}
+
+/// Forward differences along `axis`, and zero at its end.
+pub(crate) fn difference(planes: &Tensor<3>, axis: usize) -> Tensor<3> {
+    let last = planes.dims()[axis] - 1;
+    if last == 0 {
+        return planes.zeros_like();
+    }
+    let parts = vec![planes.clone().narrow(axis, 1, last), planes.clone().narrow(axis, last, 1)];
+    Tensor::cat(parts, axis) - planes.clone()
+}
+
+/// Spectra or planes as a matrix: pixels × bands, or planes × pixels.
+pub(crate) fn spectra_matrix(spectra: Tensor<3>) -> Tensor<2> {
+    spectra.flatten(0, 1)
+}
+
+pub(crate) fn planes_matrix(planes: Tensor<3>) -> Tensor<2> {
+    planes.flatten(1, 2)
+}
+
+/// Places along an axis, for `select`. They go up as `f32`, which is exact below 2²⁴.
+pub(crate) fn indices(places: impl IntoIterator<Item = usize>, device: &Device) -> Tensor<1, Int> {
+    let places: Vec<f32> = places.into_iter().map(|place| place as f32).collect();
+    let len = places.len();
+    device.upload(places, [len]).int()
+}
+
+/// The `values` along the axis number `axis`, to be broadcast along the others.
+pub(crate) fn along<const D: usize>(axis: usize, values: &[f32], device: &Device) -> Tensor<D> {
+    device.upload(
+        values.to_vec(),
+        std::array::from_fn(|at| if at == axis { values.len() } else { 1 }),
+    )
+}
+
+pub(crate) fn upload_matrix(matrix: &Matrix, device: &Device) -> Tensor<2> {
+    let by_rows = matrix.transpose().iter().map(|&value| value as f32).collect();
+    device.upload(by_rows, [matrix.nrows(), matrix.ncols()])
+}
+
+pub(crate) fn download_matrix(matrix: Tensor<2>, device: &Device) -> Result<Matrix> {
+    let [rows, cols] = matrix.dims();
+    Ok(Matrix::from_row_iterator(rows, cols, device.download(matrix)?.into_iter().map(f64::from)))
+}
+
+pub(crate) fn download_vector<const D: usize>(
+    values: Tensor<D>,
+    device: &Device,
+) -> Result<DVector<f64>> {
+    Ok(DVector::from_vec(device.download(values)?).cast())
+}
+
+/// The sum of all values, on the host.
+pub(crate) fn total<const D: usize>(values: Tensor<D>, device: &Device) -> Result<f64> {
+    Ok(device.download(sum(values))?[0].into())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_box_sum_counts_the_pixels_that_are_there() {
+        let device = Device::cpu();
+        let sums =
+            box_sum(device.upload(vec![1.0, 2.0, 4.0, 8.0, 16.0, 32.0, 64.0, 128.0], [1, 2, 4]), 1);
+        assert_eq!(device.download(sums).unwrap(), [51.0, 119.0, 238.0, 204.0].repeat(2));
+    }
+}
