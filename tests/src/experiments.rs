@@ -2,7 +2,7 @@
 
 use cubemend::Method;
 use cubemend_compute::Device;
-use cubemend_cube::{Correlation, Damage, DeadLines, Impulses, Spikes, Stripes};
+use cubemend_cube::{Correlation, Cube, Damage, DeadLines, Impulses, Spikes, Stripes};
 use cubemend_cube::{Metadata, NoData, SampleType, Samples, Shape};
 use serde_json::Value;
 
@@ -152,9 +152,13 @@ fn bad_requests_are_refused_and_leave_nothing() {
     }
 }
 
-/// The arguments that choose each method that works on all bands.
-fn published_methods() -> impl Iterator<Item = String> {
-    Method::ALL.iter().map(|method| format!("--method {method} --preset paper --training-steps 1"))
+/// The arguments that choose each method that works on all bands. A network takes so many `steps`.
+fn published_methods(steps: usize) -> impl Iterator<Item = (Method, String)> {
+    Method::ALL.iter().map(move |&method| {
+        let steps =
+            if method.has_network() { format!("--training-steps {steps}") } else { String::new() };
+        (method, format!("--method {method} --preset paper {steps}"))
+    })
 }
 
 #[test]
@@ -163,15 +167,61 @@ fn every_published_method_takes_any_size() {
         let clean = scene(Shape::new(rows, cols, bands));
         let is_lost = |row, col, band| bands > 1 && (row + col + band) % 7 == 3;
         let folder = Folder::with(&without(&noisy(&clean), is_lost));
-        for method in published_methods() {
-            let args = format!("inpaint in.npy -o out.npy --force --device cpu --rank 1 {method}");
-            folder.succeed(&args);
-            // One step leaves a network at half of the range.
-            let bound = if method.contains("dip") || method.contains("red") { 0.7 } else { 0.1 };
+        for (method, args) in published_methods(2) {
+            folder.succeed(&format!(
+                "inpaint in.npy -o out.npy --force --device cpu --rank 1 {args}"
+            ));
+            // That the networks learn is the next test's matter.
             let error = rmse(&folder.cube("out.npy"), &clean);
-            assert!(error < bound, "{method}, {}: {error}", clean.shape());
+            assert!(
+                error < 0.1 || method.has_network() && error.is_finite(),
+                "{method}, {}: {error}",
+                clean.shape()
+            );
         }
     }
+}
+
+#[test]
+fn the_published_networks_learn_the_cube() {
+    let clean =
+        Cube::from_fn(Shape::new(6, 6, 4), |row, _, band| (1 + row + 4 * band) as f32 / 20.0);
+    let folder = Folder::with(&noisy(&clean));
+    let flat = rmse(&edited(&clean, |_, _, _, _| 0.475), &clean);
+    for (_, args) in published_methods(30).filter(|(method, _)| method.has_network()) {
+        let args = format!("inpaint in.npy -o out.npy --force --device cpu {args}");
+        // Without the sparse step, only its network can move the paper's method from the samples.
+        let once = if args.contains("lrs") {
+            "--iterations 1 --ablate sparse --gamma 1e-6 --mu 1"
+        } else {
+            ""
+        };
+        let [trained, untrained] = ["0.01", "1e-9"].map(|rate| {
+            folder.succeed(&format!("{args} {once} --learning-rate {rate}"));
+            rmse(&folder.cube("out.npy"), &clean)
+        });
+        assert!(
+            trained < 0.5 * flat.min(untrained),
+            "{args}: {trained}, against {flat} and {untrained}"
+        );
+    }
+}
+
+#[test]
+fn an_option_that_the_method_does_not_use_gets_a_warning() {
+    let folder = Folder::with(&noisy(&scene(Shape::new(9, 10, 6))));
+    let output = folder.run(
+        "inpaint in.npy -o out.npy --device cpu --method lrtv --denoiser bm3d --patch 4 --mu 0.1",
+    );
+    assert_eq!(
+        (output.status, output.stderr.matches("has no effect on lrtv").count()),
+        (Some(0), 2),
+        "{output:?}"
+    );
+    assert!(
+        output.stderr.contains("--denoiser") && output.stderr.contains("--patch"),
+        "{output:?}"
+    );
 }
 
 #[test]
@@ -182,11 +232,16 @@ fn every_published_method_agrees_on_the_gpu() {
     };
     let clean = scene(Shape::new(9, 10, 6));
     let folder = Folder::with(&without(&noisy(&clean), |row, col, band| (row + col) % 7 == band));
-    for method in published_methods() {
+    // One step compares the networks' outputs; more would amplify rounding. The solver's own tests
+    // check the gradients on a GPU.
+    for (_, method) in published_methods(1) {
         let [cpu, gpu] = ["cpu", "gpu"].map(|device| {
             let options = format!("--force --iterations 2 --patch 6 --device {device} {method}");
             assert_eq!(
-                folder.run(&format!("inpaint in.npy -o out.npy {options}")).stderr.find("warning"),
+                folder
+                    .run(&format!("inpaint in.npy -o out.npy {options}"))
+                    .stderr
+                    .find("going on with"),
                 None
             );
             folder.cube("out.npy")

@@ -58,23 +58,26 @@ mod tests {
             Some(Device::cpu()),
             cubemend_testing::gpu_or_skip(Device::open(cubemend_compute::DeviceChoice::Gpu)),
         ];
-        let config = UNetConfig { widths: vec![3, 3], skip: 2, ..UNetConfig::small(2, 2) };
-        for device in devices.iter().flatten() {
+        let configs = [UNetConfig::small(2, 2), UNetConfig::published(2)]
+            .map(|config| UNetConfig { widths: vec![3, 3], skip: 2, ..config });
+        for (device, config) in
+            devices.iter().flatten().flat_map(|it| [(it, &configs[0]), (it, &configs[1])])
+        {
             let wave = |rate: f32| {
                 device.upload((0..70).map(|i| (i as f32 * rate).sin()).collect(), [1, 2, 5, 7])
             };
             let (input, target, weight) = (wave(0.7), wave(0.2), wave(1.9).abs());
             let loss = |weights: &[f32]| {
-                let output = UNet::load(&config, weights, device).forward(input.clone());
+                let output = UNet::load(config, weights, device).forward(input.clone());
                 device
                     .download(((output - target.clone()).square() * weight.clone()).mean())
                     .unwrap()[0]
             };
             // The head starts at zero, which hides every other weight from the loss.
-            let weights = UNet::new(&config, &mut Rng::seed_from_u64(5), device).save(device);
+            let weights = UNet::new(config, &mut Rng::seed_from_u64(5), device).save(device);
             let nonzero = |weight: f32| if weight == 0.0 { 0.5 } else { weight };
             let before: Vec<f32> = weights.unwrap().into_iter().map(nonzero).collect();
-            let mut trainer = Trainer::new(UNet::load(&config, &before, device));
+            let mut trainer = Trainer::new(UNet::load(config, &before, device));
             trainer.step(&input, 1e-3, |output| masked_mse(output, &target, &weight));
             let after = trainer.net().save(device).unwrap();
 

@@ -1,7 +1,9 @@
 //! Runs the solver on a device, and carries on when a GPU fails.
 
+use std::mem;
+
 use cubemend_compute::Device;
-use cubemend_cube::{Cube, NoData, Observation, SampleType, Samples};
+use cubemend_cube::{Cube, NoData, Observation, SampleType, Samples, Shape};
 use cubemend_io::{Header, Source};
 use cubemend_solver::{Model, Monitor, Settings};
 
@@ -48,18 +50,32 @@ impl<'a> Engine<'a> {
         })
     }
 
+    /// Replaces the cube of `tile` with its repair.
     pub fn repair(
         &mut self,
         model: &Model,
-        tile: &Observation,
+        tile: &mut Observation,
         monitor: &dyn Monitor,
-    ) -> Result<(Cube, History)> {
-        self.persist(Some(tile.cube.shape().pixels()), |device, max_pixels| {
-            in_parts(tile, Tiling::new(tile.cube.shape(), max_pixels, Model::MARGIN), |part| {
-                let repaired = model.repair(part.clone(), device, monitor)?;
-                Ok((repaired.cube, repaired.history))
-            })
-        })
+    ) -> Result<History> {
+        let solve = |part: Observation, device: &Device| {
+            let repaired = model.repair(part, device, monitor)?;
+            Ok((repaired.cube, repaired.history))
+        };
+        let shape = tile.cube.shape();
+        let (cube, history) = if self.device.is_gpu() {
+            self.persist(Some(shape.pixels()), |device, max_pixels| {
+                in_parts(tile, Tiling::new(shape, max_pixels, Model::MARGIN), |part| {
+                    solve(part.clone(), device)
+                })
+            })?
+        } else {
+            // There is no second try, so the solver may have the samples themselves.
+            let cube =
+                mem::replace(&mut tile.cube, Cube::new(Shape { rows: 0, ..shape }, Vec::new()));
+            solve(Observation { cube, background: tile.background.clone() }, &self.device)?
+        };
+        tile.cube = cube;
+        Ok(history)
     }
 
     /// Tries `work` until it gets past the GPU: on fewer pixels if it has `pixels`, then on the CPU.
@@ -109,8 +125,6 @@ fn in_parts(
 
 #[cfg(test)]
 mod tests {
-    use cubemend_cube::Shape;
-
     use super::*;
     use crate::{Error, Options};
 

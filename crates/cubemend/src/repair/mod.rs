@@ -15,7 +15,7 @@ use std::slice;
 use cubemend_compute::Device;
 use cubemend_cube::Samples;
 use cubemend_io::{Header, Source};
-use cubemend_solver::{Model, Settings};
+use cubemend_solver::{Model, Settings, unused_settings};
 
 use engine::Engine;
 pub(crate) use mosaic::Mosaic;
@@ -82,6 +82,10 @@ fn fit(parts: &[Scene], engine: &mut Engine, run: &Run) -> Result<Model> {
         crops.extend(part.crops(Model::SAMPLE_PIXELS, Model::CROP_SIDE)?);
     }
     let settings = &run.options.recipe.solver;
+    for name in unused_settings(settings) {
+        let option = name.replace("ablation", "ablate").replace('_', "-");
+        run.warn(format!("--{option} has no effect on {} with these settings", settings.method));
+    }
     let noise = settings.noise.map(|noise| (f64::from(noise) * first.units().scale()) as f32);
     engine.fit(&crops, &first.band_positions(), &Settings { noise, ..settings.clone() })
 }

@@ -45,9 +45,9 @@ impl Overview {
         let limit = plan.tiling.largest_window().min(MAX_PIXELS);
         let fits = |&factor: &usize| rows.div_ceil(factor) * cols.div_ceil(factor) <= limit;
         let factor = (2..).find(fits).expect("one pixel fits");
-        let small = shrink(scene, factor, run)?;
-        let (mut cube, _) =
-            engine.repair(&plan.model, &small, &run.monitor(Stage::Overview, 0, 1))?;
+        let mut small = shrink(scene, factor, run)?;
+        engine.repair(&plan.model, &mut small, &run.monitor(Stage::Overview, 0, 1))?;
+        let mut cube = small.cube;
         // The model has nothing to say about values in an empty band, so anchors give none.
         let empty: Vec<_> =
             (0..cube.shape().bands).filter(|&b| !scene.is_band_observed(b)).collect();

@@ -50,8 +50,7 @@ pub(super) fn fill(
                 let ((tile, mut piece), mut history) = (next?, History::default());
                 if has_work(&piece, tile, keep_observed) {
                     let monitor = run.monitor(Stage::Repair, index, total);
-                    let repaired = engine.repair(&plan.model, &piece.observation, &monitor)?;
-                    (piece.observation.cube, history) = repaired;
+                    history = engine.repair(&plan.model, &mut piece.observation, &monitor)?;
                 }
                 if to_writer.send((tile, piece, history)).is_err() {
                     break;
