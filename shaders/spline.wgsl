@@ -9,7 +9,6 @@ struct Params {
     cols: u32,
     masks: u32,
     parts: u32,
-    stage: u32,
     step: u32,
     tension: f32,
 }
@@ -31,6 +30,8 @@ const START = 0u;
 const TURN = 1u;
 const APPLY = 2u;
 const MOVE = 3u;
+// Each is compiled by itself, with its own number here.
+const STAGE = 0u;
 
 // A plane has three sums. The gradient's squared norm takes the first two by turns.
 const CURVATURE = 2u;
@@ -59,7 +60,7 @@ fn neighbours(at: u32) -> vec4u {
 }
 
 fn operand(at: u32) -> f32 {
-    if params.stage == START {
+    if STAGE == START {
         return x[at];
     }
     return direction[at];
@@ -80,7 +81,7 @@ fn apply(at: u32) -> f32 {
 
 // Does this stage's work on one pixel of a hole, and returns its term of the stage's sum.
 fn advance(at: u32, factor: f32) -> f32 {
-    switch params.stage {
+    switch STAGE {
         case START: {
             gradient[at] = apply(at);
         }
@@ -114,11 +115,11 @@ fn main(
     let norm = params.step % 2u;
     var factor = 0.0;
     var slot = norm;
-    if params.stage == TURN && params.step > 0u {
+    if STAGE == TURN && params.step > 0u {
         factor = ratio(total(plane, norm), total(plane, 1u - norm));
-    } else if params.stage == APPLY {
+    } else if STAGE == APPLY {
         slot = CURVATURE;
-    } else if params.stage == MOVE {
+    } else if STAGE == MOVE {
         factor = ratio(total(plane, norm), total(plane, CURVATURE));
         slot = 1u - norm;
     }
@@ -126,7 +127,7 @@ fn main(
     let pixels = params.rows * params.cols;
     var sum = 0.0;
     for (var pixel = part * THREADS + thread; pixel < pixels; pixel += params.parts * THREADS) {
-        if params.stage == START {
+        if STAGE == START {
             direction[plane * pixels + pixel] = 0.0;
         }
         if seen[plane % params.masks * pixels + pixel] == 0.0 {
@@ -135,7 +136,7 @@ fn main(
     }
     partial[thread] = sum;
     workgroupBarrier();
-    if thread == 0u && params.stage != TURN {
+    if thread == 0u && STAGE != TURN {
         for (var other = 1u; other < THREADS; other++) {
             sum += partial[other];
         }

@@ -24,7 +24,7 @@ pub(crate) trait Kernel<const INPUTS: usize>: NoUninit {
         if is_on_cpu(&output) {
             on_cpu(inputs, output, |inputs, output| self.twin(inputs, output))
         } else {
-            on_gpu(Self::SHADER, self, self.workgroups(), inputs, output)
+            on_gpu(Wgsl { shader: Self::SHADER, stage: 0 }, self, self.workgroups(), inputs, output)
         }
     }
 }
@@ -89,7 +89,7 @@ pub(crate) fn on_cpu<const N: usize, const D: usize>(
 
 /// Queues one dispatch of `shader`, in the buffers of tensors that are on a GPU.
 pub(crate) fn on_gpu<P: NoUninit, const N: usize, const D: usize>(
-    shader: Shader,
+    shader: Wgsl,
     params: &P,
     workgroups: u32,
     inputs: [Tensor<1>; N],
@@ -111,21 +111,26 @@ pub(crate) fn on_gpu<P: NoUninit, const N: usize, const D: usize>(
         .with_info(MetadataBindingInfo::custom(uniform));
 
     // The workgroup size stands in the shader; Burn's copy of it is not used for WGSL.
-    let source = SourceKernel::new(Wgsl(shader), CubeDim::new_single());
+    let source = SourceKernel::new(shader, CubeDim::new_single());
     output.client.launch(Box::new(source), folded(workgroups), arguments);
     Tensor::from_primitive::<CubeBackend>(output)
 }
 
-struct Wgsl(Shader);
+/// A shader, with the value of its constant `STAGE` if it has one.
+pub(crate) struct Wgsl {
+    pub shader: Shader,
+    pub stage: u32,
+}
 
 impl KernelSource for Wgsl {
     fn source(&self) -> SourceTemplate {
-        SourceTemplate::new(self.0.source)
+        let stage = format!("const STAGE = {}u;", self.stage);
+        SourceTemplate::new(self.shader.source.replace("const STAGE = 0u;", &stage))
     }
 
     fn id(&self) -> KernelId {
         // Otherwise naga adds a counter to every loop, which keeps drivers from unrolling it.
-        KernelId::new::<Self>().info(self.0.name).mode(ExecutionMode::Unchecked)
+        KernelId::new::<Self>().info((self.shader.name, self.stage)).mode(ExecutionMode::Unchecked)
     }
 
     fn lang(&self) -> &'static str {

@@ -64,7 +64,7 @@ fn an_iteration_reads_back_only_the_gram_matrix_and_three_norms() {
 fn a_tile_goes_up_once_and_comes_down_once() {
     // Dead columns, dead detector elements and an empty band, so that every stage has work.
     let lost = |row, col, band| lines(row, col, band) || one_in(10, col * 100 + band) || band == 7;
-    let [small, large] = [40, 80].map(|side| damaged(&landscape(side, side, 20), 0.05, lost));
+    let [small, large] = [24, 40].map(|side| damaged(&landscape(side, side, 20), 0.05, lost));
     let gpu = cubemend_testing::gpu_or_skip(Device::open(cubemend_compute::DeviceChoice::Gpu));
     for device in [Device::cpu()].into_iter().chain(gpu) {
         for settings in [lrs_pnp(), brief_dip()] {

@@ -13,7 +13,7 @@ use bytemuck::NoUninit;
 
 use self::twin::STEPS;
 use crate::device::{Device, DeviceError};
-use crate::launch::{flat, is_on_cpu, on_cpu, on_gpu};
+use crate::launch::{Wgsl, flat, is_on_cpu, on_cpu, on_gpu};
 
 /// Without tension a spline overshoots in wide holes. This much takes over from the bending energy
 /// beyond about two pixels.
@@ -75,7 +75,6 @@ struct Spline {
     /// Planes, rows, columns, and planes of `seen`.
     sizes: [u32; 4],
     parts: u32,
-    stage: u32,
     step: u32,
     tension: f32,
 }
@@ -90,7 +89,13 @@ fn relax(planes: Tensor<3>, seen: &Tensor<3>, tension: f32) -> Tensor<3> {
     let (sizes, parts) = ([count, rows, cols, seen.dims()[0]].map(|len| len as u32), parts as u32);
     let steps = (0..STEPS as u32).flat_map(|step| (1..=3).map(move |stage| (stage, step)));
     [(0, 0)].into_iter().chain(steps).fold(planes, |planes, (stage, step)| {
-        let params = Spline { sizes, parts, stage, step, tension };
-        on_gpu(cubemend_shaders::SPLINE, &params, sizes[0] * parts, inputs.clone(), planes)
+        let params = Spline { sizes, parts, step, tension };
+        on_gpu(
+            Wgsl { shader: cubemend_shaders::SPLINE, stage },
+            &params,
+            sizes[0] * parts,
+            inputs.clone(),
+            planes,
+        )
     })
 }

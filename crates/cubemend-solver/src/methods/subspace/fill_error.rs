@@ -8,10 +8,9 @@
 //! neighbours. So their error is carried over by how deep each pixel lies and how rough it is there.
 
 use burn::tensor::Tensor;
-use cubemend_compute::Device;
+use cubemend_compute::{Device, Eigenimages};
 use cubemend_cube::Shape;
 
-use super::first_guess::FirstGuess;
 use super::hiding::{Gaps, Holes};
 use crate::context::Context;
 use crate::error::Result;
@@ -35,10 +34,10 @@ const SAMPLES: usize = 0;
 const ROUGHNESS: usize = 1;
 const ERROR: usize = 2;
 
-/// The error of the first guess, which the iteration improves on only slightly.
+/// The error of the fill that `solve` makes of eigenimages.
 pub(super) fn fill_error(
     spectral: &SpectralModel,
-    guess: FirstGuess,
+    solve: impl Fn(&Eigenimages) -> Result<Tensor<3>>,
     crops: &[Tensor<3>],
     gaps: &[Gaps],
     context: Context,
@@ -58,7 +57,7 @@ pub(super) fn fill_error(
         spectral.noise.iter().map(|noise| spectral.uncertainty * (noise / unit).powi(2)).collect();
     let fill = |spectra: &Tensor<3>| -> Result<(Tensor<3>, Difficulty)> {
         let images = spectral.project(spectra, device);
-        let planes = guess.of(&images, context)?;
+        let planes = solve(&images)?;
         Ok((planes.clone(), Difficulty::of(&planes, images.seen(), &costs, device)))
     };
     let mut rng = context.rng("error estimate");

@@ -71,7 +71,9 @@ impl Subspace {
             Dictionary::Dct => None,
         };
         let guess = FirstGuess { sparse: config.sparse, atoms: atoms.as_ref() };
-        let mut error = fill_error(&spectral, guess, crops, gaps, context.part(0.8..1.0))?;
+        // The iteration improves only slightly on the first guess.
+        let solve = |images: &Eigenimages| guess.of(images, context);
+        let mut error = fill_error(&spectral, solve, crops, gaps, context.part(0.8..1.0))?;
         let trained = match trains {
             true => training::train(&spectral, guess, &images, gaps, config.network, training)?,
             false => None,
