@@ -126,5 +126,5 @@ def test_chunks_keep_the_total_of_sparse_counts_or_give_floats(quick):
         lazy = cubemend.inpaint(cube, output_type=output_type, **quick)
         repaired = lazy.compute(scheduler="threads")
         assert lazy.dtype == repaired.dtype == dtype
-        assert repaired.sum() == pytest.approx(counts.sum(), rel=0.02)
+        assert repaired.mean() == pytest.approx(counts.mean(), rel=0.02)
     assert repaired.std() < 0.1

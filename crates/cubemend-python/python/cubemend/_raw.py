@@ -49,7 +49,7 @@ class Samples:
         return RawCube(as_bytes(values), values.dtype.name, values.shape, marks, wavelengths)
 
     def replaced_by(self, repaired: bytearray, output_type: str | None) -> NDArray[Any]:
-        """An array of the original's kind, and by default its type. What is missing stays masked."""
+        """An array like the original, in any other `output_type`. What is missing stays masked."""
         original = self._original
         dtype = np.dtype(output_type or original.dtype)
         values = np.frombuffer(repaired, output_type or self._values.dtype).reshape(original.shape)
