@@ -119,6 +119,25 @@ mod tests {
     }
 
     #[test]
+    fn a_corner_or_a_third_of_a_side_makes_a_border() {
+        let patches = [(0..20, 0..20), (80..100, 100..120), (0..20, 40..80), (30..64, 100..120)];
+        for (rows, cols) in patches {
+            let blank =
+                Region::from_fn(100, 120, |row, col| rows.contains(&row) && cols.contains(&col));
+            assert_eq!(background(&blank), blank, "{rows:?}, {cols:?}");
+        }
+    }
+
+    #[test]
+    fn a_dead_first_row_is_a_hole_where_the_swath_is_at_least_half_as_wide_as_elsewhere() {
+        for (half_width, is_hole) in [(25, true), (8, false)] {
+            let is_outside = |row: usize, col: usize| col.abs_diff(60) > half_width + row / 5;
+            let blank = Region::from_fn(100, 120, |row, col| row == 0 || is_outside(row, col));
+            assert_eq!(background(&blank).contains(0, 60), !is_hole, "{half_width}");
+        }
+    }
+
+    #[test]
     fn gaps_in_a_tilted_swath_are_not() {
         let border = around_swath(20.0, 40.0, 999.0);
         let blank = with(&border, |row, col| {

@@ -64,3 +64,19 @@ impl Window {
         })
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn windows_overlap_grow_and_nest() {
+        let (window, bounds) = (Window::spanning(2..6, 10..20), Window::spanning(1..30, 0..22));
+        let other = Window::spanning(4..9, 3..12);
+        assert_eq!(window.overlap(other), Some(Window::spanning(4..6, 10..12)));
+        assert_eq!(window.overlap(Window::spanning(6..9, 10..20)), None);
+        assert_eq!(window.grown(3, bounds), Window::spanning(1..9, 7..22));
+        assert_eq!(window.within(bounds), Window::spanning(1..5, 10..20));
+        assert_eq!([window.index_of(3, 11), window.index_of(3, 20)], [Some(11), None]);
+    }
+}

@@ -108,6 +108,13 @@ mod tests {
     use super::*;
 
     #[test]
+    fn only_a_flagged_band_is_bad() {
+        let metadata = Metadata { good_bands: Some(vec![true, false]), ..Metadata::default() };
+        assert_eq!([0, 1].map(|band| metadata.is_bad_band(band)), [false, true]);
+        assert!(!Metadata::default().is_bad_band(0));
+    }
+
+    #[test]
     fn wavelengths_are_converted_only_if_they_are_lengths() {
         let cases = [
             (0.5, None, Some(500.0)),

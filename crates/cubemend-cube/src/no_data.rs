@@ -137,6 +137,11 @@ mod tests {
         let single = NoData::new([0.0, -9999.0], SampleType::F32);
         assert!(!single.matches(1e-30) && !single.matches((-9999f32).next_up().into()));
         assert!(!NoData::new([-9999.0, 0.5], SampleType::U16).matches(0.0));
+        let wide = NoData::new([-9999.0], SampleType::I32);
+        assert!(wide.matches(-9999.0) && !wide.matches(i32::MIN.into()));
+        // No `f32` is near these, so they must not reach out to zero or to infinity.
+        assert!(!NoData::new([1e-50, 1e40], SampleType::F64).matches(0.0));
+        assert!(!NoData::new([1e40], SampleType::F64).matches(1e50));
     }
 
     #[test]

@@ -194,6 +194,13 @@ mod tests {
     }
 
     #[test]
+    fn a_window_is_cut_out_and_pasted_elsewhere() {
+        let mut samples = Samples::new(Shape::new(2, 2, 3), (0..12).collect::<Vec<u16>>());
+        samples.paste(0, 0, &samples.crop(Window::spanning(1..2, 1..2)));
+        assert_eq!(samples.as_slice::<u16>().unwrap(), [9, 10, 11, 3, 4, 5, 6, 7, 8, 9, 10, 11]);
+    }
+
+    #[test]
     fn a_narrower_float_keeps_what_is_missing() {
         let wide = Samples::new(Shape::new(1, 1, 4), vec![0.5, f64::MIN, f64::INFINITY, f64::NAN]);
         let narrow = wide.cast(SampleType::F32);

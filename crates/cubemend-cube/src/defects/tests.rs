@@ -1,7 +1,7 @@
 use rand::{RngExt, SeedableRng, rngs::StdRng};
 
 use super::*;
-use crate::{Cube, Shape};
+use crate::{Cube, Shape, Window};
 
 const SHAPE: Shape = Shape::new(48, 56, 12);
 
@@ -94,4 +94,31 @@ fn values_that_repeat_by_nature_are_not_stuck() {
         assert_eq!(lines(&cube).counts().columns, 0);
     }
     assert!(is_flat(&[3.0, 3.0, f32::NAN, 3.0, 3.0, 3.0]) && !is_flat(&[3.0; 3]));
+}
+
+#[test]
+fn half_the_evidence_is_enough_at_zero_and_a_strip_is_too_thin_to_judge() {
+    let with_dip = |floor: f32| {
+        let cube = scene(|row, col, band, value| match (row, col, band) {
+            (10, 10, 4) => floor,
+            (_, _, 4) => value - 1.1 + floor,
+            _ => value,
+        });
+        Spots::find(&cube, SHAPE.window()).samples
+    };
+    assert_eq!((with_dip(0.0), with_dip(1.0)), (vec![(10, 10, 4)], vec![]));
+    let hot = scene(|row, col, _, value| if (row, col) == (0, 9) { 9.0 } else { value });
+    let strip = Window::spanning(0..2, 0..SHAPE.cols);
+    assert_eq!(Spots::find(&hot.crop(strip), strip), Spots::default());
+}
+
+#[test]
+fn a_dead_band_does_not_count_towards_a_faulty_line() {
+    // Column 9 is hot in three of the seven live bands, and so sound in most.
+    let cube = scene(|_, col, band, value| match (col, band) {
+        (_, 7..) => 0.0,
+        (9, ..3) => value + 0.5,
+        _ => value,
+    });
+    assert_eq!(lines(&cube).counts(), LineCounts { bands: 5, columns: 0, rows: 0, elements: 3 });
 }

@@ -1,7 +1,7 @@
 //! NPY, MAT and HDF5: which variable is the cube, and which axis is which.
 
 use cubemend_cube::{Cube, SampleType, Samples, Shape};
-use cubemend_io::{OpenOptions, Target};
+use cubemend_io::{MemorySource, OpenOptions, Target};
 
 use crate::support::*;
 
@@ -146,4 +146,22 @@ fn a_raster_gets_its_bands_first_in_netcdf_and_last_in_hdf5() {
         write(&folder.path(name), &*source);
         assert_eq!(header_of(&folder.path(name), SampleType::I16).layout.dims(SHAPE), dims);
     }
+}
+
+#[test]
+fn only_an_array_whose_bands_seem_to_come_first_gets_a_warning() {
+    for (shape, warns) in [([4, 19, 19], true), ([17, 19, 4], false), ([19, 19, 19], false)] {
+        let (folder, [rows, cols, bands]) = (Folder::new(), shape);
+        let zeros = Samples::zeros(Shape::new(rows, cols, bands), SampleType::U8);
+        write(&folder.path("a.npy"), &MemorySource::new(zeros, Default::default()));
+        let warnings = read(&folder.path("a.npy")).0.warnings.concat();
+        assert_eq!(warnings.contains("pass --band-axis 0"), warns, "{shape:?}: {warnings}");
+    }
+}
+
+#[test]
+fn a_mat_file_needs_both_of_its_marks() {
+    let (folder, mut bytes) = (Folder::new(), std::fs::read(fixture("plain.mat")).unwrap());
+    bytes[0] = b'X';
+    assert_refused(try_read(&folder.put("a.mat", bytes), &OpenOptions::default()), "no MAT file");
 }

@@ -2,7 +2,7 @@
 
 use std::io::Write;
 
-use cubemend_cube::{Metadata, SampleType};
+use cubemend_cube::{Crs, Metadata, SampleType};
 use cubemend_io::{Header, OpenOptions, Result};
 use flate2::write::GzEncoder;
 
@@ -120,6 +120,7 @@ fn habits_of_typing_give_the_same_result() {
         ("Toy\n", "Toy\x1a"),
         ("samples = 19", "SAMPLES=19 ; across"),
         ("samples = 19", "samples = 19 # across"),
+        ("samples = 19", "samples = 19 # across; checked"),
         ("lines = 17", "; lines = 3\n# bands = 1\nfwhm =\nband names = {}\nLines\u{a0}=\t17.0"),
         ("bands = 4", "bands = 4\nbands = 4"),
         ("data type", "Data_Type"),
@@ -209,4 +210,22 @@ fn a_rotation_is_read_as_gdal_wrote_it() {
     let header = header_of(&fixture("rotated.hdr"), SampleType::I16);
     assert_same_place(header.metadata.transform, rotated(42.0));
     assert_eq!(epsg(&header), Some(32610));
+}
+
+#[test]
+fn map_info_names_the_projection_for_readers_that_ignore_the_wkt() {
+    let cases = [
+        (32733, "33, South, WGS-84, units=Meters}"),
+        (26910, "10, North, North America 1983, units=Meters}"),
+        (4326, "WGS-84, units=Degrees}"),
+    ];
+    for (epsg, words) in cases {
+        let (folder, crs) = (Folder::new(), Some(Crs { epsg: Some(epsg), ..Crs::default() }));
+        write(
+            &folder.path("a.img"),
+            &source(Metadata { crs, transform: Some(UPRIGHT), ..Metadata::default() }),
+        );
+        let text = std::fs::read_to_string(folder.path("a.hdr")).unwrap();
+        assert!(text.contains(words), "{text}");
+    }
 }

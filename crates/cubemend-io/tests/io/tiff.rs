@@ -40,7 +40,8 @@ fn the_unit_and_the_copyright_are_kept() {
 
 #[test]
 fn pages_are_bands() {
-    assert_eq!(header_of(&fixture("pages.tif"), SampleType::I16).shape, SHAPE);
+    let header = header_of(&fixture("pages.tif"), SampleType::I16);
+    assert_eq!((header.shape, header.warnings), (SHAPE, vec![]));
 }
 
 #[test]
@@ -74,4 +75,20 @@ fn gdals_own_file_outranks_the_tiff_unless_it_is_damaged() {
     let header = read(&path).0;
     assert_eq!(header.metadata.no_data, Some(-9999.0));
     assert_warns(&header.warnings, "a.tif.aux.xml: the XML is nested");
+}
+
+#[test]
+fn a_unit_holds_for_the_cube_only_if_every_band_has_it() {
+    let folder = Folder::new();
+    let path = folder.put("a.tif", std::fs::read(fixture("chunky.tif")).unwrap());
+    for (units, expected) in
+        [(&["K"; 4][..], Some("K")), (&["K", "K", "K", "m"], None), (&["K"], None)]
+    {
+        let band = |(at, unit)| {
+            format!("<PAMRasterBand band='{at}'><MDI key='unittype'>{unit}</MDI></PAMRasterBand>")
+        };
+        let bands: String = (1..).zip(units).map(band).collect();
+        folder.put("a.tif.aux.xml", format!("<PAMDataset>{bands}</PAMDataset>"));
+        assert_eq!(read(&path).0.metadata.extra.get("units").map(String::as_str), expected);
+    }
 }
