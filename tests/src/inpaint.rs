@@ -36,7 +36,14 @@ fn the_scale_of_the_values_does_not_matter() {
     for scale in [1e-200, 1e-7, 1.0, 3e4, 1e35, 1e200] {
         let values = damaged.values().iter().map(|&value| f64::from(value) * scale).collect();
         folder.write("in.npy", Samples::new(SHAPE, values), Metadata::default());
-        folder.inpaint("in.npy -o out.npy --force");
+        folder.inpaint("in.npy -o out.npy --force --report report.json");
+        let report = folder.json("report.json");
+        let levels = [&report["noise"][0], &report["fill_error"]["rmse"]];
+        let [noise, error] = levels.map(|level| (level.as_f64().unwrap() / scale) as f32 / NOISE);
+        assert!(
+            (noise - 1.0).abs() < 0.2 && (0.01..1.5).contains(&error),
+            "at {scale:e}: {levels:?}"
+        );
         let repaired = folder.read("out.npy").1.to_cube_with(&NoData::default(), |v| v / scale);
         assert!(rmse(&repaired, &clean) < 0.4 * NOISE, "at {scale:e}: {}", rmse(&repaired, &clean));
     }

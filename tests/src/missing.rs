@@ -174,3 +174,25 @@ fn info_tells_what_a_file_holds_and_lacks() {
     let void = Folder::with(&without(&scene(SHAPE), |_, _, _| true));
     assert_says(&void.succeed("info in.npy"), "12 bands (1-12)");
 }
+
+#[test]
+fn a_border_that_only_an_option_marks_is_declared_in_the_output() {
+    let marked = |is_lost: fn(usize, usize) -> bool| {
+        let folder = Folder::with(&edited(&noisy(&scene(SHAPE)), |row, col, _, value| {
+            if is_lost(row, col) { -7.0 } else { value }
+        }));
+        folder.inpaint("in.npy -o out.tif --nodata -7");
+        folder.read("out.tif").0.metadata.no_data
+    };
+    assert_eq!([marked(is_outside), marked(|_, col| col == 30)], [Some(-7.0), None]);
+}
+
+#[test]
+fn a_band_that_is_observed_in_one_small_place_of_a_large_scene_is_not_empty() {
+    let shape = Shape::new(700, 700, 4);
+    let is_seen = |row, col| (390..440).contains(&row) && (650..700).contains(&col);
+    let damaged = without(&noisy(&scene(shape)), |row, col, band| band == 2 && !is_seen(row, col));
+    let folder = Folder::with(&damaged);
+    folder.inpaint("in.npy -o out.npy --report report.json --iterations 1");
+    assert_eq!(folder.json("report.json")["interpolated_bands"], json!([]));
+}

@@ -94,6 +94,36 @@ fn a_changed_input_or_setting_is_refused_and_the_state_is_kept() {
 }
 
 #[test]
+fn of_the_metadata_and_the_mask_what_bears_on_the_tiles_must_not_change() {
+    let (folder, damaged) = (interrupted(Stage::Repair, 0.5), striped(SHAPE).1);
+    let resume = |metadata: Metadata, args: &str| {
+        folder.write("in.img", damaged.clone(), metadata);
+        folder.run(&quick(&format!("in.img -o out.npy --memory 1M --resume {args}")))
+    };
+    let (none, list) = (Metadata::default, || Some(vec![1.0, 2.0, 3.0, 4.0, 5.0, 7.0]));
+    for changed in [
+        Metadata { gains: list(), ..none() },
+        Metadata { offsets: list(), ..none() },
+        Metadata { wavelengths: list(), ..none() },
+        Metadata { no_data: Some(1.0), ..none() },
+        Metadata { good_bands: Some(vec![true, true, true, true, true, false]), ..none() },
+    ] {
+        assert_says(&resume(changed, "").stderr, "the input changed");
+    }
+    folder.write("mask.npy", Cube::from_fn(SHAPE, |row, _, _| (row != 9).into()), none());
+    assert_says(&resume(none(), "--mask mask.npy").stderr, "the input changed");
+    let described = Metadata { description: Some("edited since".into()), ..none() };
+    assert_says(&resume(described, "").stdout, "of them resumed");
+}
+
+#[test]
+fn a_run_that_was_cut_off_between_two_outputs_replaces_the_first() {
+    let folder = interrupted(Stage::Write, 0.0);
+    fs::write(folder.path("out.npy"), "the first of two outputs").unwrap();
+    assert!(resume(&folder) > 0);
+}
+
+#[test]
 fn a_run_resumes_on_other_threads_with_the_network_that_it_began_with() {
     let folder = Folder::with(&striped(SHAPE).1);
     interrupt(&folder, Options::new().training_steps(20).threads(1), Stage::Repair, 0.5);

@@ -25,3 +25,17 @@ pub(crate) fn guarded_in_parallel<T: Send>(
     let done = thread::scope(|scope| scope.spawn(|| pool.install(|| guarded(decode))).join());
     done.unwrap_or_else(|panic| panic::resume_unwind(panic))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_panic_is_a_refusal_on_whichever_thread() {
+        let here = guarded::<()>(|| panic!("in a parser"));
+        let there = guarded_in_parallel(|| rayon::join(|| Ok(()), || panic!("in a decoder")).0);
+        assert!(
+            [here, there].into_iter().all(|result| result.unwrap_err().text().contains("damaged"))
+        );
+    }
+}

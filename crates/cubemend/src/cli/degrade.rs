@@ -15,6 +15,7 @@ use crate::report::words::amount;
 use crate::scene::FillMask;
 
 #[derive(clap::Args)]
+#[command(override_usage = "cubemend degrade <INPUT> --output <FILE> <DAMAGE>... [OPTIONS]")]
 #[command(
     after_help = "A SHARE is a number from 0 to 1, or a percentage. A LEVEL is in stored units,
 or a percentage of the peak. Examples:
