@@ -6,7 +6,7 @@ use std::sync::{Arc, LazyLock, OnceLock};
 use burn_wgpu::WgpuSetup;
 use wgpu::{Backends, DeviceType, Features};
 
-use crate::faults::{self, Watch};
+use crate::faults::{Watches, catch_panic};
 
 /// A graphics adapter that can run the shaders.
 #[derive(Debug)]
@@ -23,6 +23,7 @@ pub(crate) struct Opened {
     pub burn: burn::tensor::Device,
     pub wgpu: wgpu::Device,
     pub queue: wgpu::Queue,
+    pub watches: Watches,
 }
 
 /// Every usable adapter, the most capable kind first.
@@ -69,7 +70,7 @@ impl Adapter {
     }
 
     pub(crate) fn open(&self) -> Result<&Opened, String> {
-        let opened = self.opened.get_or_init(|| Watch::start().catch(|| self.register())?);
+        let opened = self.opened.get_or_init(|| catch_panic(|| self.register())?);
         opened.as_ref().map_err(String::clone)
     }
 
@@ -94,9 +95,11 @@ impl Adapter {
         };
         let burn = burn::tensor::Device::wgpu_options().setup(setup).init();
         let burn = burn.map_err(|error| error.to_string())?;
-        // This replaces Burn's handler, which panics.
-        device.on_uncaptured_error(Arc::new(|error| _ = faults::report(&error)));
-        Ok(Opened { burn, wgpu: device, queue })
+        // This replaces Burn's handler, whose panic Burn's own thread would swallow.
+        let watches = Watches::default();
+        let told = watches.clone();
+        device.on_uncaptured_error(Arc::new(move |error| told.report(&error)));
+        Ok(Opened { burn, wgpu: device, queue, watches })
     }
 }
 

@@ -106,7 +106,7 @@ impl Device {
     fn gpu(adapter: &'static Adapter) -> Result<Self, DeviceError> {
         let failed = |cause| DeviceError::Failed { device: adapter.to_string(), cause };
         let opened = adapter.open().map_err(failed)?;
-        let gpu = Gpu { adapter, opened, watch: Watch::start() };
+        let gpu = Gpu { adapter, opened, watch: opened.watches.start() };
         Ok(Self { burn: opened.burn.clone(), gpu: Some(gpu), traffic: Arc::default() })
     }
 
@@ -167,7 +167,7 @@ impl Device {
     /// used again.
     pub fn guard<T>(&self, work: impl FnOnce() -> T) -> Result<T, DeviceError> {
         let Some(gpu) = &self.gpu else { return Ok(work()) };
-        Watch::start().catch(work).map_err(|cause| {
+        gpu.opened.watches.start().catch(work).map_err(|cause| {
             // Burn's pools still hold the buffers that could not be made. A lost device fails
             // again here, and on each later use.
             let _ = self.sync();

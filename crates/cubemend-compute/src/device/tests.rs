@@ -66,6 +66,29 @@ fn a_buffer_that_cannot_be_made_is_an_error_and_the_device_goes_on() {
 }
 
 #[test]
+fn a_fault_is_an_error_even_if_the_work_reads_nothing_back() {
+    alone_on_a_gpu(|device| {
+        let (size, usage) = (u64::MAX / 2 + 1, wgpu::BufferUsages::STORAGE);
+        let buffer = wgpu::BufferDescriptor { label: None, size, usage, mapped_at_creation: false };
+        let wgpu = &device.gpu.as_ref().unwrap().opened.wgpu;
+        assert_one_line(device.guard(|| drop(wgpu.create_buffer(&buffer))).unwrap_err());
+    });
+}
+
+#[test]
+fn what_was_computed_before_a_device_is_lost_is_not_passed_off_as_the_result() {
+    alone_on_a_gpu(|device| {
+        let outcome = device.guard(|| {
+            let before = soft_threshold(device.upload(vec![3.0; 7], [7]), Threshold::Uniform(2.0));
+            device.sync()?;
+            device.gpu.as_ref().unwrap().opened.wgpu.destroy();
+            device.download(before + device.upload(vec![1.0; 7], [7]))
+        });
+        assert_one_line(outcome.flatten().unwrap_err());
+    });
+}
+
+#[test]
 fn a_lost_device_is_an_error_from_then_on() {
     alone_on_a_gpu(|device| {
         assert_one_line(work(&device, wgpu::Device::destroy).unwrap_err());

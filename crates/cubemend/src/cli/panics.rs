@@ -12,6 +12,7 @@ static PANICS: Mutex<Vec<String>> = Mutex::new(Vec::new());
 const MOST: usize = 8;
 
 /// Runs `command` with a panic hook that holds its messages back, unless a backtrace is asked for.
+#[expect(clippy::disallowed_methods, reason = "the command is the program")]
 pub fn held_back<T>(command: impl FnOnce() -> T) -> T {
     if env::var_os("RUST_BACKTRACE").is_some_and(|value| value != "0") {
         return command();
