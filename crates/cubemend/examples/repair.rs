@@ -32,6 +32,6 @@ fn main() -> cubemend::Result<()> {
 fn reflectance(row: usize, col: usize, band: usize) -> f32 {
     let along = band as f32 / BANDS as f32;
     let (soil, leaf) = (0.1 + 0.2 * along, 0.3 + 0.25 * (20.0 * (along - 0.5)).tanh());
-    let cover = 0.5 + 0.5 * (row as f32 / 7.0).sin() * (col as f32 / 9.0).cos();
+    let cover = 0.5 + 0.5 * ((row + col) as f32 / 9.0).sin() * (col as f32 / 7.0 + 1.0).cos();
     cover * leaf + (1.0 - cover) * soil
 }
