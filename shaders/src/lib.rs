@@ -44,6 +44,9 @@ shaders! {
     COSINE_THRESHOLD = "cosine_threshold" + "patches" + "cosines" + "soft";
     COSINE_WIENER = "cosine_wiener" + "patches" + "cosines";
     GATHER = "gather" + "patches";
+    GROUP_FILTER = "group_filter" + "groups";
+    GROUP_MATCH = "group_match" + "groups";
+    GROUP_MERGE = "group_merge" + "groups";
     LOCAL_FIT = "local_fit" + "windows";
     LOCAL_PREDICT = "local_predict" + "windows";
     MULTIPLIER = "multiplier";

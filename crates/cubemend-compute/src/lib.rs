@@ -30,6 +30,7 @@ pub use kernels::wiener::wiener;
 pub use kernels::x_update::{DataTerm, Split, x_update};
 pub use operations::bm3d::bm3d;
 pub use operations::local_linear::local_linear;
+pub use operations::nl_bayes::NlBayes;
 pub use operations::nlm::Nlm;
 pub use operations::patch_grid::PatchGrid;
 pub use operations::project::{Eigenimages, Projection};

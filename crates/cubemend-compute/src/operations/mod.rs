@@ -2,6 +2,7 @@
 
 pub(crate) mod bm3d;
 pub(crate) mod local_linear;
+pub(crate) mod nl_bayes;
 pub(crate) mod nlm;
 pub(crate) mod patch_grid;
 pub(crate) mod project;

@@ -3,6 +3,8 @@
 pub(crate) mod bm3d;
 pub(crate) mod cosines;
 pub(crate) mod dct;
+pub(crate) mod groups;
+pub(crate) mod matrices;
 pub(crate) mod patches;
 pub(crate) mod rare;
 pub(crate) mod transforms;

@@ -1,0 +1,66 @@
+//! Non-local Bayes (Lebrun, Buades and Morel, 2013), across planes and with missing pixels.
+//!
+//! Similar patches of a pilot estimate are grouped, and their mean m and covariance C are the
+//! group's dictionary. A noisy patch y with the observed samples o then becomes
+//!
+//! ```text
+//! m + C[:, o] (C[o, o] + σ²I)⁻¹ (y[o] − m[o])
+//! ```
+//!
+//! which denoises and fills it at once. The estimates of overlapping patches are averaged.
+
+use burn::tensor::Tensor;
+use burn::tensor::ops::PadMode;
+
+use crate::kernels::group_filter::{GroupFilter, WORDS};
+use crate::kernels::group_match::GroupMatch;
+use crate::kernels::group_merge::GroupMerge;
+use crate::kernels::shared::groups::{GROUP, Groups, PLANES, SIDE};
+use crate::launch::{Kernel, flat, output};
+
+/// The groups of a pilot estimate.
+#[derive(Clone, Debug)]
+pub struct NlBayes {
+    pilot: Tensor<3>,
+    matches: Tensor<1>,
+}
+
+impl NlBayes {
+    /// The most planes that it takes.
+    pub const PLANES: usize = PLANES;
+
+    /// Whether an image has enough patches for every group to be whole.
+    pub fn suits(rows: usize, cols: usize) -> bool {
+        rows.min(cols) >= SIDE && Groups::new(rows, cols).members as usize == GROUP
+    }
+
+    /// Groups the patches of `pilot`, which is no smaller than one and has at most 2²⁴ pixels.
+    pub fn new(pilot: Tensor<3>) -> Self {
+        let [_, rows, cols] = pilot.dims();
+        assert!(rows.min(cols) >= SIDE && rows * cols <= 1 << f32::MANTISSA_DIGITS);
+        let (pilot, groups) = (padded(pilot), Groups::new(rows, cols));
+        let matches =
+            GroupMatch(groups).launch([flat(&pilot)], output([groups.count() * GROUP], &pilot));
+        Self { pilot, matches }
+    }
+
+    /// Estimates the planes that are `noisy` with the level `sigma` > 0, from the pixels where the one
+    /// plane `seen` is not zero.
+    pub fn apply(&self, noisy: Tensor<3>, seen: &Tensor<3>, sigma: f32) -> Tensor<3> {
+        let [planes, rows, cols] = noisy.dims();
+        assert_eq!([self.pilot.dims(), seen.dims()], [[PLANES, rows, cols], [1, rows, cols]]);
+        let (groups, pilot) = (Groups::new(rows, cols), self.pilot.clone() / sigma);
+        let inputs =
+            [flat(&(padded(noisy) / sigma)), flat(&pilot), flat(seen), self.matches.clone()];
+        let sums = GroupFilter(groups)
+            .launch(inputs, Tensor::<1>::zeros([WORDS * rows * cols], &seen.device()));
+        GroupMerge(groups).launch([sums], pilot).narrow(0, 0, planes) * sigma
+    }
+}
+
+fn padded(planes: Tensor<3>) -> Tensor<3> {
+    match PLANES - planes.dims()[0] {
+        0 => planes,
+        lacking => planes.pad([(0, lacking), (0, 0), (0, 0)], PadMode::Constant(0.0)),
+    }
+}

@@ -1,0 +1,144 @@
+// Learns each group's Gaussian from the pilot, and estimates its nearest patches with that.
+//
+// With r a patch less the mean and Q = (C + I)⁻¹, the estimate is mean + r − Qr. Where r is missing,
+// it takes the values that make Qr zero there. The sweep operator (Goodnight, 1979) does both: swept
+// on every sample, C + I becomes −Q; and Q, swept on the missing ones, turns Qr into minus those
+// values there, and into the new Qr elsewhere.
+//
+// A workgroup takes one group. Thread t has sample t of each patch and row t of the matrix, which
+// would not fit in workgroup memory beside anything else. Only one row at a time is shared.
+
+@group(0) @binding(0) var<storage, read_write> noisy: array<f32>;
+@group(0) @binding(1) var<storage, read_write> pilot: array<f32>;
+@group(0) @binding(2) var<storage, read_write> seen: array<f32>;
+@group(0) @binding(3) var<storage, read_write> matches: array<f32>;
+@group(0) @binding(4) var<storage, read_write> sums: array<atomic<i32>>;
+@group(0) @binding(5) var<uniform> params: Params;
+
+const CODED = 32u;
+const NOISE_RIDGE = 0.02;
+const SIGNAL_RIDGE = 0.001;
+// Keeps the sum of a pixel's changes, of which there are under a thousand, within 32 bits.
+const LARGEST_CHANGE = 2e6;
+
+const QUADS = SAMPLES / 4u;
+alias Row = array<vec4f, QUADS>;
+
+var<workgroup> shared_row: array<f32, SAMPLES>;
+var<workgroup> shared_border: f32;
+var<workgroup> holes: array<u32, CODED>;
+
+// Gives every thread one value from each. It stays until the next call.
+fn share(thread: u32, value: f32) {
+    workgroupBarrier();
+    shared_row[thread] = value;
+    workgroupBarrier();
+}
+
+fn quad(index: u32) -> vec4f {
+    let at = 4u * index;
+    return vec4(shared_row[at], shared_row[at + 1u], shared_row[at + 2u], shared_row[at + 3u]);
+}
+
+fn is_column(index: u32, column: u32) -> vec4<bool> {
+    return 4u * index + vec4u(0u, 1u, 2u, 3u) == vec4(column);
+}
+
+// Sweeps a symmetric matrix, which has one more column in `border`, on the pivot k.
+fn sweep(row: ptr<function, Row>, border: ptr<function, f32>, thread: u32, k: u32) {
+    // The matrix is symmetric, so the pivot's row is its column, of which each thread has an entry.
+    let entry = dot((*row)[k / 4u], select(vec4(0.0), vec4(1.0), is_column(k / 4u, k)));
+    workgroupBarrier();
+    shared_row[thread] = entry;
+    if thread == k {
+        shared_border = *border;
+    }
+    workgroupBarrier();
+    let factor = select(entry, -1.0, thread == k) / shared_row[k];
+    let kept = f32(thread != k);
+    for (var index = 0u; index < QUADS; index++) {
+        (*row)[index] = select(kept * (*row)[index] - factor * quad(index), vec4(factor), is_column(index, k));
+    }
+    *border = kept * *border - factor * shared_border;
+}
+
+fn pixel_of(corner: u32, sample: u32) -> u32 {
+    return corner + sample / (SIDE * PLANES) * params.cols + sample / PLANES % SIDE;
+}
+
+@compute @workgroup_size(SAMPLES)
+fn main(
+    @builtin(workgroup_id) workgroup: vec3u,
+    @builtin(num_workgroups) workgroups: vec3u,
+    @builtin(local_invocation_index) thread: u32,
+) {
+    let group = workgroup_index(workgroup, workgroups);
+    if group >= references().x * references().y {
+        return;
+    }
+    let first = group * GROUP;
+    let plane = thread % PLANES * params.rows * params.cols;
+    let members = f32(params.members);
+    let coded = min(params.members, CODED);
+    if thread < coded {
+        var bits = 0u;
+        for (var pixel = 0u; pixel < SIDE * SIDE; pixel++) {
+            bits |= u32(seen[pixel_of(u32(matches[first + thread]), pixel * PLANES)] == 0.0) << pixel;
+        }
+        holes[thread] = bits;
+    }
+
+    var mean = 0.0;
+    for (var member = 0u; member < params.members; member++) {
+        mean += pilot[plane + pixel_of(u32(matches[first + member]), thread)] / members;
+    }
+    var row = Row();
+    var variance = 0.0;
+    for (var member = 0u; member < params.members; member++) {
+        let centred = pilot[plane + pixel_of(u32(matches[first + member]), thread)] - mean;
+        share(thread, centred);
+        variance += centred * centred / members;
+        for (var index = 0u; index < QUADS; index++) {
+            row[index] += centred * quad(index);
+        }
+    }
+    share(thread, variance);
+    var power = 0.0;
+    for (var index = 0u; index < QUADS; index++) {
+        power += dot(quad(index), vec4(1.0 / f32(SAMPLES)));
+    }
+    let ridge = 1.0 + NOISE_RIDGE + SIGNAL_RIDGE * power;
+    for (var index = 0u; index < QUADS; index++) {
+        row[index] = row[index] / members + select(vec4(0.0), vec4(ridge), is_column(index, thread));
+    }
+    var unused = 0.0;
+    for (var k = 0u; k < SAMPLES; k++) {
+        sweep(&row, &unused, thread, k);
+    }
+
+    for (var member = 0u; member < coded; member++) {
+        let pixel = pixel_of(u32(matches[first + member]), thread);
+        var missing = workgroupUniformLoad(&holes[member]);
+        let residual = select(noisy[plane + pixel] - mean, 0.0, extractBits(missing, thread / PLANES, 1u) == 1u);
+        share(thread, residual);
+        var precision_row: Row;
+        var correction = 0.0;
+        for (var index = 0u; index < QUADS; index++) {
+            precision_row[index] = -row[index];
+            correction -= dot(row[index], quad(index));
+        }
+        for (; missing != 0u; missing &= missing - 1u) {
+            for (var k = 0u; k < PLANES; k++) {
+                sweep(&precision_row, &correction, thread, firstTrailingBit(missing) * PLANES + k);
+            }
+        }
+
+        let change = clamp(mean - pilot[plane + pixel] + residual - correction, -LARGEST_CHANGE, LARGEST_CHANGE);
+        let word = pixel * WORDS + 2u * (thread % PLANES);
+        atomicAdd(&sums[word], i32(round(change)));
+        atomicAdd(&sums[word + 1u], i32(round((change - round(change)) * FRACTION_ONE)));
+        if thread % PLANES == 0u {
+            atomicAdd(&sums[pixel * WORDS + WORDS - 1u], 1);
+        }
+    }
+}
