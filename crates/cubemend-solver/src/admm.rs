@@ -31,50 +31,92 @@ pub(crate) struct Admm {
     pub mu: f32,
     /// ρ₁ and ρ₂, by which they grow in each iteration.
     pub rho: f32,
+    /// α, from 1 to 2. Over-relaxation reaches the same limit in fewer iterations (Boyd et al., 2011,
+    /// section 3.4.3).
+    pub relaxation: f32,
     pub iterations: usize,
     /// It stops once every residual is below this.
     pub tolerance: f32,
 }
 
-/// Where the loop begins.
-pub(crate) struct Start {
+/// The variables of the loop.
+pub(crate) struct State {
     pub x: Tensor<3>,
-    pub sparse_multiplier: Tensor<3>,
-    /// The noise level of y, which is the unit of the residuals.
-    pub noise: f32,
+    sparse: Split,
+    prior: Split,
+}
+
+impl State {
+    /// x + λ₂/μ₂, which the prior step is given next.
+    pub fn prior_input(&self) -> Tensor<3> {
+        self.input(&self.prior)
+    }
+
+    fn input(&self, split: &Split) -> Tensor<3> {
+        self.x.clone() + split.multiplier.clone() / split.mu
+    }
 }
 
 impl Admm {
+    /// The state that begins at `x`, with λ₁ = `sparse_multiplier` and λ₂ = 0.
+    pub fn start(&self, x: Tensor<3>, sparse_multiplier: Tensor<3>) -> State {
+        let sparse = Split { estimate: x.clone(), multiplier: sparse_multiplier, mu: self.mu };
+        let prior = Split { estimate: x.clone(), multiplier: x.zeros_like(), mu: self.mu };
+        State { x, sparse, prior }
+    }
+
+    /// One iteration. Returns s and u beside the new state.
+    pub fn iterate(
+        &self,
+        state: State,
+        data: &DataTerm,
+        [sparse_step, prior_step]: [&mut dyn Step; 2],
+        context: Context,
+    ) -> Result<(State, [Tensor<3>; 2])> {
+        // s = prox_S(x + λ₁/μ₁) and u = prox_R(x + λ₂/μ₂)
+        sparse_step.learn(&state.x);
+        let s = sparse_step.estimate(
+            state.input(&state.sparse),
+            state.sparse.mu,
+            context.part(0.0..0.5),
+        )?;
+        let u = prior_step.estimate(
+            state.input(&state.prior),
+            state.prior.mu,
+            context.part(0.5..1.0),
+        )?;
+
+        // s ← x + α(s − x), and u likewise
+        let State { x, mut sparse, mut prior } = state;
+        [sparse.estimate, prior.estimate] = [&s, &u].map(|estimate| match self.relaxation {
+            1.0 => estimate.clone(),
+            alpha => (estimate.clone() - x.clone()) * alpha + x.clone(),
+        });
+
+        // x = (γMy + μ₁s − λ₁ + μ₂u − λ₂) / (γM + μ₁ + μ₂)
+        let x = x_update(x, data, &sparse, &prior);
+
+        // λ₁ += μ₁(x − s), λ₂ += μ₂(x − u), and μ ×= ρ
+        let [sparse, prior] = [sparse, prior]
+            .map(|split| Split { mu: split.mu * self.rho, ..update_multiplier(split, &x) });
+        Ok((State { x, sparse, prior }, [s, u]))
+    }
+
+    /// Iterates until the residuals are small beside `noise`, which is the noise level of y.
     pub fn solve(
         &self,
-        data: &DataTerm,
-        Start { mut x, sparse_multiplier, noise }: Start,
+        mut state: State,
+        (data, noise): (&DataTerm, f32),
         [sparse_step, prior_step]: [&mut dyn Step; 2],
         context: Context,
     ) -> Result<(Tensor<3>, Vec<Residuals>)> {
-        let mut sparse = Split { estimate: x.clone(), multiplier: sparse_multiplier, mu: self.mu };
-        let mut prior = Split { estimate: x.clone(), multiplier: x.zeros_like(), mu: self.mu };
         let mut history = Vec::new();
         for iteration in 0..self.iterations {
-            let (context, before) = (context.step(iteration, self.iterations), x.clone());
-
-            // s = prox_S(x + λ₁/μ₁) and u = prox_R(x + λ₂/μ₂)
-            let shifted = |split: &Split| before.clone() + split.multiplier.clone() / split.mu;
-            sparse.estimate =
-                sparse_step.estimate(shifted(&sparse), sparse.mu, context.part(0.0..0.5))?;
-            prior.estimate =
-                prior_step.estimate(shifted(&prior), prior.mu, context.part(0.5..1.0))?;
-
-            // x = (γMy + μ₁s − λ₁ + μ₂u − λ₂) / (γM + μ₁ + μ₂)
-            x = x_update(x, data, &sparse, &prior);
-
-            // λ₁ += μ₁(x − s), λ₂ += μ₂(x − u), and μ ×= ρ
-            [sparse, prior] = [sparse, prior].map(|split| update_multiplier(split, &x));
-            sparse.mu *= self.rho;
-            prior.mu *= self.rho;
-
-            let distances =
-                distances(&x, [&sparse.estimate, &prior.estimate, &before], noise, context)?;
+            let (context, before) = (context.step(iteration, self.iterations), state.x.clone());
+            let (next, [s, u]) =
+                self.iterate(state, data, [&mut *sparse_step, &mut *prior_step], context)?;
+            state = next;
+            let distances = distances(&state.x, [&s, &u, &before], noise, context)?;
             history.push(Residuals {
                 sparse: distances[0],
                 prior: distances[1],
@@ -85,7 +127,7 @@ impl Admm {
                 break;
             }
         }
-        Ok((x, history))
+        Ok((state.x, history))
     }
 }
 
@@ -136,11 +178,11 @@ mod tests {
         let y: Vec<f32> = (0..60).map(|at| 3.0 * (at as f32).sin()).collect();
         let m: Vec<f32> = (0..60).map(|at| (at % 3) as f32 / 2.0).collect();
         let [observed, weight] = [&y, &m].map(|values| device.upload(values.clone(), [3, 4, 5]));
-        let start =
-            Start { x: observed.clone(), sparse_multiplier: observed.zeros_like(), noise: 1.0 };
+        let start = admm.start(observed.clone(), observed.zeros_like());
         let (data, context) = (DataTerm { observed, weight, gamma }, Context::new(0, &device, &()));
-        let (x, history) =
-            admm.solve(&data, start, [&mut Lasso(lasso), &mut Ridge(ridge)], context).unwrap();
+        let (x, history) = admm
+            .solve(start, (&data, 1.0), [&mut Lasso(lasso), &mut Ridge(ridge)], context)
+            .unwrap();
         let errors = device.download(x).unwrap().into_iter().zip(y).zip(m).map(|((x, y), m)| {
             let pull = gamma * m * y + ridge;
             (x - (pull.abs() - lasso).max(0.0).copysign(pull) / (gamma * m + ridge)).abs()
@@ -150,8 +192,9 @@ mod tests {
 
     #[test]
     fn reaches_the_minimiser_whatever_the_penalty() {
-        for (mu, rho) in [(1.0, 1.0), (4.0, 1.0), (0.2, 1.02)] {
-            let (error, history) = solve(Admm { mu, rho, iterations: 150, tolerance: 0.0 });
+        for (mu, rho, relaxation) in [(1.0, 1.0, 1.0), (4.0, 1.0, 1.6), (0.2, 1.02, 1.0)] {
+            let (error, history) =
+                solve(Admm { mu, rho, relaxation, iterations: 150, tolerance: 0.0 });
             assert!(error < 1e-4 && history.len() == 150, "μ {mu}, ρ {rho}: {error}");
         }
     }
@@ -160,7 +203,8 @@ mod tests {
     fn stops_at_the_first_iteration_whose_residuals_are_all_small() {
         // A small penalty leaves the copies apart for longest, and a large one keeps x creeping.
         for (mu, tolerance) in [(0.1, 1e-2), (0.1, 1e-4), (10.0, 1e-3)] {
-            let (_, history) = solve(Admm { mu, rho: 1.0, iterations: 1000, tolerance });
+            let (_, history) =
+                solve(Admm { mu, rho: 1.0, relaxation: 1.0, iterations: 1000, tolerance });
             let is_small = |it: &Residuals| it.sparse.max(it.prior).max(it.change) < tolerance;
             assert_eq!(history.iter().position(is_small), Some(history.len() - 1), "μ {mu}");
             assert!(history.len() > 5, "μ {mu}");

@@ -54,9 +54,16 @@ impl<'a> Context<'a> {
         self.part(index as f32 / count as f32..(index + 1) as f32 / count as f32)
     }
 
+    /// This part, for work that can be cancelled but has no progress of its own to report.
+    pub fn silent(self) -> Self {
+        Self { share: 0.0, ..self }
+    }
+
     /// Reports that this part is done, and stops here if the user has asked to.
     pub fn done(self) -> Result<()> {
-        self.monitor.progress(self.start + self.share);
+        if self.share > 0.0 {
+            self.monitor.progress(self.start + self.share);
+        }
         if self.monitor.cancelled() { Err(Error::Cancelled) } else { Ok(()) }
     }
 

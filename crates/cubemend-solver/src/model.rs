@@ -144,7 +144,8 @@ impl Model {
         let cubes = if self.findings.empty_bands.is_empty() { 1 } else { 2 };
         let numbers = match self.method() {
             // For each eigenimage, 12 planes in the loop and 12 in the sparse step; four matrices of
-            // one plane's patches; and the net's ten layers of 16 channels.
+            // one plane's patches; and the net's ten layers of 16 channels, which
+            // leave room for the groups of the non-local step.
             MethodConfig::Subspace(config) => 24 * rank + 4 * config.sparse.expansion() + 160,
             // LRTV has the most cubes at once: ten of its own, and 14 for the total variation.
             _ if !self.settings.method.has_network() => 24 * bands,

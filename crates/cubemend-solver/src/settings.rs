@@ -101,6 +101,9 @@ choices! {
         Nlm = "nlm",
         /// Block matching and 3-D filtering.
         Bm3d = "bm3d",
+        /// Non-local Bayes: a dictionary for each group of similar patches. Only the default preset
+        /// has it.
+        NlBayes = "nl-bayes",
     }
 }
 

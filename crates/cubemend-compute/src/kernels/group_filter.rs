@@ -139,6 +139,7 @@ impl Strip<'_> {
         covariance.fill([0.0; SAMPLES]);
         add_product(simd, covariance, |i, k| patches[k][i], patches, true);
         let power = (0..SAMPLES).map(|i| covariance[i][i]).sum::<f32>() * share / SAMPLES as f32;
+        #[expect(clippy::needless_range_loop, reason = "it indexes rows and columns")]
         for i in 0..SAMPLES {
             for j in 0..=i {
                 let value = covariance[i][j] * share;

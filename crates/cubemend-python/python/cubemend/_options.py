@@ -26,7 +26,7 @@ class Options(TypedDict, total=False):
     threads: int | None
     memory: int | str
     preset: Literal["default", "paper"]
-    denoiser: Literal["soft", "nlm", "bm3d"] | None
+    denoiser: Literal["nl-bayes", "soft", "nlm", "bm3d"] | None
     dictionary: Literal["dct", "learned"] | None
     gamma: float | None
     sparse_weight: float | None

@@ -6,6 +6,7 @@ use crate::admm::Admm;
 use crate::net::Training;
 use crate::settings::{Ablation, Denoiser, Method, Preset, Settings};
 use crate::spectral::SpectralConfig;
+use crate::steps::sparse::PlugIn;
 
 /// All that steers a run, but for the seed.
 #[derive(Clone, Copy, Debug)]
@@ -72,8 +73,11 @@ fn subspace(settings: &mut Settings) -> subspace::Config {
     if ablation == Some(Ablation::Sparse) {
         config.sparse.weight = 0.0;
     } else {
-        take!(settings: denoiser => config.sparse.denoiser, sparse_weight => config.sparse.weight);
-        if config.sparse.denoiser == Denoiser::Soft {
+        config.is_non_local = !plug_in(settings, &mut config.sparse.denoiser);
+        // What is left can only be the default itself.
+        settings.denoiser = None;
+        take!(settings: sparse_weight => config.sparse.weight);
+        if config.sparse.denoiser == PlugIn::Soft {
             take!(settings: patch => config.sparse.patch, dictionary => config.dictionary);
         }
     }
@@ -103,7 +107,8 @@ fn paper(settings: &mut Settings) -> paper::Config {
         None => {}
     }
     if config.codes_patches {
-        take!(settings: denoiser => config.sparse.denoiser, dictionary => config.dictionary);
+        plug_in(settings, &mut config.sparse.denoiser);
+        take!(settings: dictionary => config.dictionary);
         take!(settings: patch => config.sparse.patch, sparse_weight => config.sparse.weight);
     }
     match &mut config.prior {
@@ -114,6 +119,18 @@ fn paper(settings: &mut Settings) -> paper::Config {
         }
     }
     config
+}
+
+/// Moves the denoiser into its place if it is one that any method can use, and says whether it did.
+fn plug_in(settings: &mut Settings, place: &mut PlugIn) -> bool {
+    *place = match settings.denoiser {
+        Some(Denoiser::Soft) => PlugIn::Soft,
+        Some(Denoiser::Nlm) => PlugIn::Nlm,
+        Some(Denoiser::Bm3d) => PlugIn::Bm3d,
+        Some(Denoiser::NlBayes) | None => return false,
+    };
+    settings.denoiser = None;
+    true
 }
 
 fn admm(settings: &mut Settings, admm: &mut Admm) {
@@ -140,14 +157,16 @@ fn baseline_training(settings: &mut Settings) -> Training {
 fn deepred(settings: &mut Settings) -> deepred::Config {
     let mut config =
         deepred::Config { training: baseline_training(settings), ..Default::default() };
-    take!(settings: denoiser => config.denoiser, sparse_weight => config.lambda, mu => config.mu);
+    plug_in(settings, &mut config.denoiser);
+    take!(settings: sparse_weight => config.lambda, mu => config.mu);
     config
 }
 
 fn pnp_dip(settings: &mut Settings) -> pnp_dip::Config {
     let mut config =
         pnp_dip::Config { training: baseline_training(settings), ..Default::default() };
-    take!(settings: denoiser => config.denoiser, sparse_weight => config.lambda, mu => config.rho);
+    plug_in(settings, &mut config.denoiser);
+    take!(settings: sparse_weight => config.lambda, mu => config.rho);
     config
 }
 

@@ -4,7 +4,7 @@ use burn::tensor::Tensor;
 use cubemend_compute::{DataTerm, Threshold};
 
 use super::problem::Problem;
-use crate::admm::{Admm, Residuals, Start};
+use crate::admm::{Admm, Residuals};
 use crate::auto::Auto;
 use crate::context::Context;
 use crate::error::Result;
@@ -43,7 +43,7 @@ impl Config {
     /// μ and ρ are published. The residuals of a hundredth of the noise no longer show in a score.
     pub const LRS_PNP: Self = Self {
         gamma: GAMMA,
-        admm: Admm { mu: 1.0, rho: 1.0, iterations: 10, tolerance: 0.01 },
+        admm: Admm { mu: 1.0, rho: 1.0, relaxation: 1.0, iterations: 10, tolerance: 0.01 },
         codes_patches: true,
         sparse: UnfoldedConfig::PUBLISHED,
         dictionary: Dictionary::Learned,
@@ -110,8 +110,8 @@ impl Config {
         };
 
         let x = problem.first_guess(context.device)?;
-        let start = Start { sparse_multiplier: x.zeros_like(), x, noise: problem.noise };
-        self.admm.solve(&data, start, [sparse.as_mut(), prior.as_mut()], context)
+        let start = self.admm.start(x.clone(), x.zeros_like());
+        self.admm.solve(start, (&data, problem.noise), [sparse.as_mut(), prior.as_mut()], context)
     }
 
     fn patch(&self, problem: &Problem) -> [usize; 2] {

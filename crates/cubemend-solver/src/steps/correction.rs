@@ -1,12 +1,14 @@
-//! The default prior step of LRS-PnP-DIP: a small U-net that corrects the fill of the holes.
+//! The default prior step of LRS-PnP-DIP: u = f_θ(z) = z + a small U-net's correction in the holes.
 //!
-//! It starts from random weights, and learns from this scene alone what a first guess gets wrong:
-//! see `methods::subspace::training`. Observed pixels are left to the sparse step, which denoises them
+//! The net starts from random weights, and learns from this scene alone what the loop gets wrong. It
+//! goes on learning as the loop improves its input, so each iteration has weights of its own: see
+//! `methods::subspace::training`. Observed pixels are left to the sparse step, which denoises them
 //! better than a network can learn to from one image.
 
 use burn::tensor::Tensor;
 use burn::tensor::module::avg_pool2d;
 use burn::tensor::ops::AvgPoolOptions;
+use cubemend_compute::Device;
 use serde::{Deserialize, Serialize};
 
 use super::step::Step;
@@ -18,10 +20,16 @@ use crate::tensors::along;
 /// A trained network, in host memory.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct CorrectionNet {
-    pub weights: Vec<f32>,
     /// For each eigenimage that it corrects, the usual error of the first guess: the net's unit.
     pub scales: Vec<f32>,
-    /// For each, the share of the correction that pixels kept out of training bear out.
+    /// What it had learned by each iteration.
+    pub checkpoints: Vec<Checkpoint>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Checkpoint {
+    pub weights: Vec<f32>,
+    /// For each eigenimage, the share of the correction that pixels kept out of training bear out.
     pub gains: Vec<f32>,
 }
 
@@ -49,73 +57,89 @@ impl CorrectionNet {
         Tensor::cat(vec![fine, coarse, holes], 1)
     }
 
-    /// The prior step for one tile. `first_guess` has its eigenimages, and `holes` one plane that
-    /// is 1 in the holes and 0 elsewhere. `weight` is w_lr.
-    pub fn step(
-        &self,
-        first_guess: Tensor<3>,
-        holes: Tensor<3>,
-        weight: f32,
-        context: Context,
-    ) -> Correction {
-        let (count, device) = (self.scales.len(), context.device);
-        Correction {
-            net: UNet::load(&Self::config(count), &self.weights, device),
-            scales: along(0, &self.scales, device),
-            gains: along(0, &self.gains, device),
-            mean: first_guess.clone().narrow(0, 0, count).zeros_like(),
-            views: 0,
-            first_guess: first_guess.narrow(0, 0, count),
-            holes,
-            weight,
-        }
+    /// What `net` would add to the `holes` of `planes` in this `iteration`. Both are in its units.
+    ///
+    /// Each iteration shows it another of the views that it was trained on. Their errors differ, and
+    /// the loop averages them.
+    pub fn predict(
+        net: &UNet,
+        planes: Tensor<3>,
+        holes: &Tensor<3>,
+        iteration: usize,
+    ) -> Tensor<3> {
+        let (sign, is_turned) =
+            (if iteration % 2 == 1 { -1.0 } else { 1.0 }, matches!(iteration % 4, 1 | 2));
+        let turn = |planes: Tensor<3>| if is_turned { planes.flip([1, 2]) } else { planes };
+        let features =
+            Self::features(turn(planes * sign).unsqueeze(), turn(holes.clone()).unsqueeze());
+        turn(net.forward(features).squeeze_dim(0)) * (holes.clone() * sign)
     }
+
+    /// The prior step for one tile. `holes` is one plane that is 1 in the holes and 0 elsewhere, and
+    /// `weight` is w_lr.
+    pub fn step(&self, holes: Tensor<3>, weight: f32) -> Correction<'_> {
+        Correction { net: self, holes, weight, iteration: 0, fill: None }
+    }
+}
+
+/// `planes` with w_lr/μ of the `correction`, and no more than all of it. That is a gradient step on
+/// a prior whose gradient is −w_lr times the correction.
+pub(crate) fn corrected(
+    planes: Tensor<3>,
+    correction: Tensor<3>,
+    weight: f32,
+    mu: f32,
+) -> Tensor<3> {
+    planes + correction * (weight / mu).min(1.0)
 }
 
 /// A [`CorrectionNet`] at work on one tile.
-pub(crate) struct Correction {
-    net: UNet,
-    scales: Tensor<3>,
-    gains: Tensor<3>,
-    first_guess: Tensor<3>,
+pub(crate) struct Correction<'a> {
+    net: &'a CorrectionNet,
     holes: Tensor<3>,
-    /// w_lr.
     weight: f32,
-    /// The mean correction over the `views` so far.
-    mean: Tensor<3>,
-    views: usize,
+    iteration: usize,
+    /// The strongest eigenimages, as it last corrected them.
+    fill: Option<Tensor<3>>,
 }
 
-impl Correction {
-    /// `z`, with the net's fill in the holes.
-    pub fn fill(&mut self, z: Tensor<3>) -> Tensor<3> {
-        let count = self.first_guess.dims()[0];
-        let strongest = z.clone().narrow(0, 0, count);
-        // In the holes the net sees the first guess, as it did in training, and not its own fill.
-        let input = strongest.clone() + self.holes.clone() * (self.first_guess.clone() - strongest);
-
-        // Each iteration shows it another of the views that it was trained on. Their errors differ,
-        // so the mean is better than any one.
-        let sign = if self.views % 2 == 1 { -1.0 } else { 1.0 };
-        let is_turned = matches!(self.views % 4, 1 | 2);
-        let turn = |planes: Tensor<3>| if is_turned { planes.flip([1, 2]) } else { planes };
-        let units = self.scales.clone() * sign;
-        let features = CorrectionNet::features(
-            turn(input.clone() / units.clone()).unsqueeze(),
-            turn(self.holes.clone()).unsqueeze(),
-        );
-        let output = turn(self.net.forward(features).squeeze_dim(0));
-        let correction = output * (units * self.gains.clone());
-        self.views += 1;
-        self.mean = self.mean.clone() + (correction - self.mean.clone()) / self.views as f32;
-        z.slice_assign(0..count, input + self.holes.clone() * self.mean.clone())
+impl Correction<'_> {
+    fn apply(
+        &self,
+        checkpoint: &Checkpoint,
+        planes: Tensor<3>,
+        mu: f32,
+        device: &Device,
+    ) -> Tensor<3> {
+        if checkpoint.gains.iter().all(|&gain| gain == 0.0) {
+            return planes;
+        }
+        let net = UNet::load(&CorrectionNet::config(planes.dims()[0]), &checkpoint.weights, device);
+        let [scales, gains] =
+            [&self.net.scales, &checkpoint.gains].map(|values| along::<3>(0, values, device));
+        let correction = CorrectionNet::predict(
+            &net,
+            planes.clone() / scales.clone(),
+            &self.holes,
+            self.iteration,
+        ) * (scales * gains);
+        corrected(planes, correction, self.weight, mu)
     }
 }
 
-/// The proximal map of (weight / 2) ‖x − the corrected fill‖², so the sparse prior has a say too.
-impl Step for Correction {
-    fn estimate(&mut self, z: Tensor<3>, mu: f32, _: Context) -> Result<Tensor<3>> {
-        let share = self.weight / (self.weight + mu);
-        Ok((self.fill(z.clone()) - z.clone()) * share + z)
+impl Step for Correction<'_> {
+    fn estimate(&mut self, z: Tensor<3>, mu: f32, context: Context) -> Result<Tensor<3>> {
+        let count = self.net.scales.len();
+        let strongest = z.clone().narrow(0, 0, count);
+        let fill = match self.net.checkpoints.get(self.iteration) {
+            Some(checkpoint) => self.apply(checkpoint, strongest, mu, context.device),
+            // Nothing is known of how it does on later iterates, so there its last fill stands.
+            None => {
+                let last = self.fill.take().expect("there is a checkpoint");
+                (last - strongest.clone()) * self.holes.clone() + strongest
+            }
+        };
+        (self.iteration, self.fill) = (self.iteration + 1, Some(fill.clone()));
+        Ok(z.slice_assign(0..count, fill))
     }
 }

@@ -7,6 +7,9 @@ use crate::error::Result;
 
 /// The proximal map of a prior, or a denoiser that is plugged in for one.
 pub(crate) trait Step {
+    /// Shows the current estimate to a prior that is learned from it.
+    fn learn(&mut self, _x: &Tensor<3>) {}
+
     /// What the prior makes of `z`, when tied to it with the penalty `mu`.
     fn estimate(&mut self, z: Tensor<3>, mu: f32, context: Context) -> Result<Tensor<3>>;
 }

@@ -91,6 +91,7 @@ fn every_denoiser_and_dictionary_removes_noise_on_both_devices() {
     let without = Settings { ablation: Some(Ablation::Sparse), ..lrs_pnp() };
     let projected = rmse(&repair(&observed, &without), &clean);
     for (denoiser, dictionary) in [
+        (Denoiser::NlBayes, Dictionary::Dct),
         (Denoiser::Soft, Dictionary::Dct),
         (Denoiser::Soft, Dictionary::Learned),
         (Denoiser::Nlm, Dictionary::Dct),
@@ -98,16 +99,62 @@ fn every_denoiser_and_dictionary_removes_noise_on_both_devices() {
     ] {
         let settings =
             Settings { denoiser: Some(denoiser), dictionary: Some(dictionary), ..lrs_pnp() };
-        let error = rmse(&repair(&observed, &settings), &clean);
+        let model =
+            fit(&observed, &Settings { iterations: Some(2), ..settings }, &Device::cpu()).unwrap();
+        let error = rmse(&apply(&model, &observed, &Device::cpu()).cube, &clean);
         assert!(error < 0.6 * projected, "{denoiser}, {dictionary}: {error}, from {projected}");
         if let Some(gpu) = &gpu {
-            let on_gpu = rmse(&repair_on(gpu, &observed, &settings), &clean);
+            let on_gpu = rmse(&apply(&model, &observed, gpu).cube, &clean);
             assert!((on_gpu / error - 1.0).abs() < 0.01, "{denoiser}, {dictionary}: {on_gpu}");
         }
     }
 }
 
-/// A spline cuts straight across a dead line. The net can learn that this scene runs at a slant.
+/// Three materials in slanted strips with sharp edges, which no cosine matches but many patches share.
+fn strips() -> Cube {
+    Cube::from_fn(Shape::new(56, 56, 16), |row, col, band| {
+        let material = (row + 2 * col) / 13 % 3;
+        0.5 + 0.2 * (0.3 * ((1 + material) * band) as f32 + material as f32).cos()
+    })
+}
+
+#[test]
+fn dictionaries_of_similar_patches_gain_as_the_loop_goes_on_and_then_hold() {
+    let (clean, observed) = (strips(), damaged(&strips(), 0.05, lines));
+    let error = |settings: Settings| rmse(&repair(&observed, &settings), &clean);
+    let soft = error(Settings { denoiser: Some(Denoiser::Soft), ..lrs_pnp() });
+    let [once, usual, long] =
+        [Some(1), None, Some(50)].map(|iterations| error(Settings { iterations, ..lrs_pnp() }));
+    assert!(
+        usual < 0.8 * soft.min(once) && long < 1.005 * usual,
+        "{soft}; {once}, {usual}, {long}"
+    );
+}
+
+#[test]
+fn the_default_stops_on_its_residuals_when_it_may_run_on() {
+    let (observed, device) = (damaged(&strips(), 0.05, lines), Device::cpu());
+    let settings =
+        Settings { iterations: Some(200), training_steps: Some(30), ..Settings::default() };
+    let history = apply(&fit(&observed, &settings, &device).unwrap(), &observed, &device).history;
+    let last = history.last().unwrap();
+    assert!(
+        (7..50).contains(&history.len()) && last.sparse.max(last.prior).max(last.change) < 0.03,
+        "{history:?}"
+    );
+}
+
+#[test]
+fn a_network_that_has_learned_rubbish_costs_nothing() {
+    let (clean, observed) = (strips(), damaged(&strips(), 0.05, lines));
+    let wild =
+        Settings { learning_rate: Some(0.3), training_steps: Some(12), ..Settings::default() };
+    let [with, without] = [wild, lrs_pnp()]
+        .map(|settings| hole_rmse(&repair(&observed, &settings), &clean, &observed));
+    assert!(with < 1.03 * without, "{with} against {without}");
+}
+
+/// One dictionary cuts straight across a dead line. The net can learn that this scene runs at a slant.
 #[test]
 fn the_network_learns_the_scene_and_fills_better() {
     let clean = Cube::from_fn(Shape::new(48, 48, 16), |row, col, band| {
@@ -115,7 +162,10 @@ fn the_network_learns_the_scene_and_fills_better() {
         0.5 + (0.1 * (1.1 * along).sin() + 0.1 * (0.43 * along).cos()) * (0.1 * band as f32).cos()
     });
     let observed = damaged(&clean, 0.005, lines);
-    let error = |settings| hole_rmse(&repair(&observed, &settings), &clean, &observed);
+    let error = |settings| {
+        let settings = Settings { denoiser: Some(Denoiser::Soft), ..settings };
+        hole_rmse(&repair(&observed, &settings), &clean, &observed)
+    };
     let trained = error(Settings { training_steps: Some(150), ..Settings::default() });
     assert!(trained < 0.5 * error(lrs_pnp()), "{trained} against {}", error(lrs_pnp()));
 }

@@ -11,7 +11,7 @@ use crate::context::Context;
 use crate::error::Result;
 use crate::methods::problem::Problem;
 use crate::net::{Anchor, Generator, NoiseInput, Training, UNetConfig};
-use crate::settings::Denoiser;
+use crate::steps::sparse::PlugIn;
 use crate::tensors::mean;
 
 /// The denoiser's level, as a share of the noise level. The authors have 3/255 for 25/255.
@@ -22,14 +22,14 @@ const REFRESH: usize = 10;
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Config {
     pub training: Training,
-    pub denoiser: Denoiser,
+    pub denoiser: PlugIn,
     pub lambda: f32,
     pub mu: f32,
 }
 
 impl Default for Config {
     fn default() -> Self {
-        Self { training: Training::BASELINE, denoiser: Denoiser::Nlm, lambda: 0.5, mu: 0.5 }
+        Self { training: Training::BASELINE, denoiser: PlugIn::Nlm, lambda: 0.5, mu: 0.5 }
     }
 }
 
@@ -68,7 +68,7 @@ struct Red {
     multiplier: Tensor<3>,
     lambda: f32,
     mu: f32,
-    denoiser: Denoiser,
+    denoiser: PlugIn,
     nlm: Nlm,
     steps: usize,
 }
@@ -137,7 +137,7 @@ mod tests {
     #[test]
     fn settles_where_the_gradient_of_red_vanishes() {
         let (device, config) =
-            (Device::cpu(), Config { denoiser: Denoiser::Soft, ..Config::default() });
+            (Device::cpu(), Config { denoiser: PlugIn::Soft, ..Config::default() });
         let (problem, _) = Problem::example(0.02, &device);
         let (mut red, data) =
             (Red::new(problem.first_guess(&device).unwrap(), 0.1, &config), problem.data);

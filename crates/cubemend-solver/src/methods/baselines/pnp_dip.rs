@@ -12,7 +12,7 @@ use crate::context::Context;
 use crate::error::Result;
 use crate::methods::problem::Problem;
 use crate::net::{Anchor, Generator, NoiseInput, Training, UNetConfig};
-use crate::settings::Denoiser;
+use crate::steps::sparse::PlugIn;
 
 /// As a share of the noise level. The authors have 0.01 for noise of 10/255.
 const LAMBDA: f32 = 0.25;
@@ -20,7 +20,7 @@ const LAMBDA: f32 = 0.25;
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Config {
     pub training: Training,
-    pub denoiser: Denoiser,
+    pub denoiser: PlugIn,
     pub lambda: Auto<f32>,
     /// The penalty, which these authors call ρ.
     pub rho: f32,
@@ -30,7 +30,7 @@ impl Default for Config {
     fn default() -> Self {
         Self {
             training: Training::BASELINE,
-            denoiser: Denoiser::Nlm,
+            denoiser: PlugIn::Nlm,
             lambda: Auto::FromData,
             rho: 1.0,
         }
@@ -63,7 +63,7 @@ struct Plug {
     /// Divided by ρ.
     multiplier: Tensor<3>,
     rho: f32,
-    denoiser: Denoiser,
+    denoiser: PlugIn,
     nlm: Nlm,
 }
 
@@ -121,7 +121,7 @@ mod tests {
     #[test]
     fn settles_at_the_fixed_point_of_plug_and_play() {
         let (device, config) =
-            (Device::cpu(), Config { denoiser: Denoiser::Soft, rho: 2.0, ..Config::default() });
+            (Device::cpu(), Config { denoiser: PlugIn::Soft, rho: 2.0, ..Config::default() });
         let (problem, _) = Problem::example(0.02, &device);
         let (mut plug, data) =
             (Plug::new(problem.data.observed.zeros_like(), 0.04, &config), &problem.data);

@@ -10,6 +10,9 @@ pub(crate) struct Config {
     /// At 1 the data term is the likelihood, since the eigenimages have unit noise.
     pub gamma: f32,
     pub admm: Admm,
+    /// Whether the strongest eigenimages get dictionaries from similar patches.
+    pub is_non_local: bool,
+    /// For the other eigenimages, and for the first guess.
     pub sparse: SpatialConfig,
     pub dictionary: Dictionary,
     pub prior: Prior,
@@ -29,7 +32,7 @@ pub(crate) enum Prior {
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct NetworkConfig {
-    /// w_lr for the network: the weight of the squared distance from its fill.
+    /// w_lr for the network: the share of its correction that is applied.
     pub weight: f32,
     /// Adam's learning rate at its highest.
     pub peak_rate: f32,
@@ -41,8 +44,10 @@ impl Default for Config {
         Self {
             gamma: 1.0,
             // A residual of 0.03 is a thousandth of the noise's variance, which is under 0.05 dB of
-            // the error that is left. From the first guess, that seldom takes more than six turns.
-            admm: Admm { mu: 1.0, rho: 1.0, iterations: 6, tolerance: 0.03 },
+            // the error that is left. α is the most that Boyd et al. advise, and with it six
+            // iterations leave little to gain.
+            admm: Admm { mu: 1.0, rho: 1.0, relaxation: 1.8, iterations: 6, tolerance: 0.03 },
+            is_non_local: true,
             sparse: SpatialConfig::default(),
             dictionary: Dictionary::Dct,
             prior: Prior::Network,

@@ -9,7 +9,7 @@ use crate::steps::Step;
 use crate::steps::sparse::{Atoms, SpatialCoder, SpatialConfig};
 
 #[derive(Clone, Copy)]
-pub(crate) struct FirstGuess<'a> {
+pub(super) struct FirstGuess<'a> {
     pub sparse: SpatialConfig,
     pub atoms: Option<&'a Atoms>,
 }

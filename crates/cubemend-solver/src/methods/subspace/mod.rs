@@ -4,6 +4,7 @@ mod config;
 mod fill_error;
 mod first_guess;
 mod hiding;
+mod setup;
 mod solver;
 mod training;
 

@@ -1,15 +1,16 @@
 //! Fitting the default method to a scene, and running it on a tile.
 
 use burn::tensor::Tensor;
-use cubemend_compute::{DataTerm, Eigenimages, MAX_GUIDES, Threshold, spline};
+use cubemend_compute::{Eigenimages, MAX_GUIDES, Threshold, spline};
 use serde::{Deserialize, Serialize};
 
 use super::config::{Config, Prior};
 use super::fill_error::fill_error;
 use super::first_guess::FirstGuess;
 use super::hiding::Gaps;
+use super::setup::Setup;
 use super::training;
-use crate::admm::{Residuals, Start};
+use crate::admm::Residuals;
 use crate::context::Context;
 use crate::error::Result;
 use crate::findings::FillError;
@@ -55,33 +56,29 @@ impl Subspace {
         context: Context,
     ) -> Result<(Self, FillError)> {
         let trains = config.prior == Prior::Network;
-        let (context, training) = if trains {
-            (context.part(0.0..0.1), context.part(0.1..1.0))
-        } else {
-            (context, context)
+        let training = context.part(0.1..0.9);
+        let (context, estimating) = match trains {
+            true => (context.part(0.0..0.1), context.part(0.9..1.0)),
+            false => (context.part(0.0..0.5), context.part(0.5..1.0)),
         };
-
-        let spectral = Self::spectral(crops, known, config.sparse, context.part(0.0..0.7))?;
+        let spectral = Self::spectral(crops, known, config.sparse, context.part(0.0..0.8))?;
         let images: Vec<Eigenimages> =
             crops.iter().map(|crop| spectral.project(crop, context.device)).collect();
         let atoms = match config.dictionary {
             Dictionary::Learned => {
-                Some(learn_atoms(&images, config.sparse.patch, context.part(0.7..0.8))?)
+                Some(learn_atoms(&images, config.sparse.patch, context.part(0.8..1.0))?)
             }
             Dictionary::Dct => None,
         };
-        let guess = FirstGuess { sparse: config.sparse, atoms: atoms.as_ref() };
-        // The iteration improves only slightly on the first guess.
-        let solve = |images: &Eigenimages| guess.of(images, context);
-        let mut error = fill_error(&spectral, solve, crops, gaps, context.part(0.8..1.0))?;
-        let trained = match trains {
-            true => training::train(&spectral, guess, &images, gaps, config.network, training)?,
+        let net = match trains {
+            true => training::train(&spectral, atoms.as_ref(), &images, gaps, config, training)?,
             false => None,
         };
-        if let (Some(trained), FillError::Rmse(rmse)) = (&trained, &mut error) {
-            *rmse *= trained.error_ratio;
-        }
-        Ok((Self { spectral, atoms, net: trained.map(|trained| trained.net) }, error))
+        let solver = Self { spectral, atoms, net };
+        let solve =
+            |images: &Eigenimages| Ok(solver.iterate(images, config, estimating.silent())?.0);
+        let error = fill_error(&solver.spectral, solve, crops, gaps, estimating)?;
+        Ok((solver, error))
     }
 
     pub fn repair(
@@ -91,28 +88,23 @@ impl Subspace {
         context: Context,
     ) -> Result<(Tensor<3>, Vec<Residuals>)> {
         let images = self.spectral.project(spectra, context.device);
-        let (x, history) = self.iterate(images, config, context.part(0.0..0.95))?;
+        let (x, history) = self.iterate(&images, config, context.part(0.0..0.95))?;
         Ok((self.spectral.reconstruct(&x, spectra, context.device), history))
     }
 
     fn iterate(
         &self,
-        images: Eigenimages,
+        images: &Eigenimages,
         config: &Config,
         context: Context,
     ) -> Result<(Tensor<3>, Vec<Residuals>)> {
-        let (device, atoms) = (context.device, self.atoms.as_ref());
-        let mut x = FirstGuess { sparse: config.sparse, atoms }.of(&images, context)?;
+        let Setup { state, data, mut sparse } =
+            Setup::new(images, self.atoms.as_ref(), config, context)?;
         context.part(0.0..0.2).done()?;
-
-        let mut sparse = SpatialCoder::new(config.sparse, &images.weight, atoms, device);
         let holes: Tensor<3> = 1.0 - images.seen();
         let mut prior: Box<dyn Step> = match &self.net {
-            Some(net) if total(holes.clone(), device)? > 0.0 => {
-                let mut correction = net.step(x.clone(), holes, config.network.weight, context);
-                // A few holes hardly show in the residuals, so the loop may end after one iteration.
-                x = correction.fill(x);
-                Box::new(correction)
+            Some(net) if total(holes.clone(), context.device)? > 0.0 => {
+                Box::new(net.step(holes, config.network.weight))
             }
             _ if config.prior == Prior::None => Box::new(NoPrior),
             // Unit noise gives a plane the squared singular value `pixels`.
@@ -121,14 +113,12 @@ impl Subspace {
                 Box::new(Svt(Threshold::Reweighted((config.svt_weight * pixels).sqrt())))
             }
         };
-
-        let data = DataTerm { observed: images.scores, weight: images.weight, gamma: config.gamma };
-        // At a fixed point the multipliers balance the data's pull. Starting them so saves most of
-        // the iterations.
-        let sparse_multiplier =
-            (data.observed.clone() - x.clone()) * data.weight.clone() * data.gamma;
-        let start = Start { x, sparse_multiplier, noise: 1.0 };
-        config.admm.solve(&data, start, [&mut sparse, prior.as_mut()], context.part(0.2..1.0))
+        config.admm.solve(
+            state,
+            (&data, 1.0),
+            [sparse.as_mut(), prior.as_mut()],
+            context.part(0.2..1.0),
+        )
     }
 }
 

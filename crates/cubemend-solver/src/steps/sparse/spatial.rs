@@ -1,4 +1,4 @@
-//! The default sparse step, on overlapping patches of eigenimages.
+//! The sparse step with one dictionary for all patches of the eigenimages.
 //!
 //! A small window holds few materials, so there each eigenimage is nearly a linear function of the
 //! strongest ones. That part is predicted, and only the rest has to be sparse.
@@ -11,9 +11,9 @@ use rayon::prelude::*;
 
 use super::atoms::Atoms;
 use super::ista::{ista, synthesise};
+use super::plug_in::PlugIn;
 use crate::context::Context;
 use crate::error::Result;
-use crate::settings::Denoiser;
 use crate::steps::step::Step;
 
 /// The side of the patches of the first estimate, as is usual for sliding transforms.
@@ -30,7 +30,7 @@ const NLM_STRENGTH: f32 = 0.8;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct SpatialConfig {
-    pub denoiser: Denoiser,
+    pub denoiser: PlugIn,
     /// The side of the patches of the first estimate.
     pub patch: usize,
     /// w_s. At 1 and μ = 1, the denoiser is told the true noise.
@@ -39,7 +39,7 @@ pub(crate) struct SpatialConfig {
 
 impl Default for SpatialConfig {
     fn default() -> Self {
-        Self { denoiser: Denoiser::Soft, patch: PATCH, weight: 1.0 }
+        Self { denoiser: PlugIn::Soft, patch: PATCH, weight: 1.0 }
     }
 }
 
@@ -90,9 +90,14 @@ impl SpatialCoder {
     fn denoise(&self, planes: Tensor<3>, sigma: f32) -> Tensor<3> {
         let strongest = planes.clone().narrow(0, 0, planes.dims()[0].min(MAX_GUIDES));
         let guides = self.in_batches(strongest, |planes| self.code(planes, sigma));
+        self.guided(planes, &guides, sigma)
+    }
+
+    /// The same, given the strongest eigenimages without their noise.
+    pub fn guided(&self, planes: Tensor<3>, guides: &Tensor<3>, sigma: f32) -> Tensor<3> {
         self.in_batches(planes, |planes| {
             let predicted =
-                local_linear(&planes, &guides, &self.pixel_weight, GUIDE_NOISE * sigma * sigma);
+                local_linear(&planes, guides, &self.pixel_weight, GUIDE_NOISE * sigma * sigma);
             self.code(planes - predicted.clone(), sigma) + predicted
         })
     }
@@ -100,12 +105,12 @@ impl SpatialCoder {
     /// The plug-in denoiser makes a first estimate, which then says how far to shrink each code.
     fn code(&self, planes: Tensor<3>, sigma: f32) -> Tensor<3> {
         let pilot = match self.config.denoiser {
-            Denoiser::Soft => self.threshold(&planes, sigma),
-            Denoiser::Nlm => {
+            PlugIn::Soft => self.threshold(&planes, sigma),
+            PlugIn::Nlm => {
                 Nlm { patch: [1, 1], search: [5, 5], sigma, strength: NLM_STRENGTH * sigma }
                     .apply(&planes)
             }
-            Denoiser::Bm3d => bm3d(&planes, sigma),
+            PlugIn::Bm3d => bm3d(&planes, sigma),
         };
         PatchGrid::new(planes.dims(), WIENER_PATCH, 1).wiener_cosines(&planes, &pilot, sigma)
     }

@@ -6,15 +6,15 @@ use cubemend_compute::{Nlm, PatchGrid, Threshold, bm3d, soft_threshold};
 
 use super::atoms::Atoms;
 use super::ista::{ista, synthesise};
+use super::plug_in::PlugIn;
 use crate::auto::Auto;
 use crate::context::Context;
 use crate::error::Result;
-use crate::settings::Denoiser;
 use crate::steps::step::Step;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct UnfoldedConfig {
-    pub denoiser: Denoiser,
+    pub denoiser: PlugIn,
     /// The side of a patch.
     pub patch: usize,
     /// w_s.
@@ -23,14 +23,14 @@ pub(crate) struct UnfoldedConfig {
 
 impl UnfoldedConfig {
     pub const PUBLISHED: Self =
-        Self { denoiser: Denoiser::Nlm, patch: UnfoldedCoder::PATCH, weight: Auto::FromData };
+        Self { denoiser: PlugIn::Nlm, patch: UnfoldedCoder::PATCH, weight: Auto::FromData };
 }
 
 /// Codes the blocks of a cube, starting each time from the codes that it last found.
 pub(crate) struct UnfoldedCoder {
     analysis: Tensor<2>,
     norm_squared: f32,
-    denoiser: Denoiser,
+    denoiser: PlugIn,
     side: usize,
     /// w_s.
     weight: f32,
@@ -72,12 +72,12 @@ impl Step for UnfoldedCoder {
         // η·w_s, for the step η = 1 / (μ‖Φ‖²). The denoisers take it as their noise level.
         let level = (self.weight / (mu * self.norm_squared)).max(1e-12);
         let denoise = |codes: Tensor<2>| match self.denoiser {
-            Denoiser::Soft => soft_threshold(codes, Threshold::Uniform(level)),
+            PlugIn::Soft => soft_threshold(codes, Threshold::Uniform(level)),
             // Each code is a column, so this runs along it. The radii are the authors'.
-            Denoiser::Nlm => Nlm { patch: [1, 0], search: [3, 0], sigma: level, strength: level }
+            PlugIn::Nlm => Nlm { patch: [1, 0], search: [3, 0], sigma: level, strength: level }
                 .apply(&codes.unsqueeze())
                 .squeeze_dim(0),
-            Denoiser::Bm3d => bm3d(&codes.unsqueeze(), level).squeeze_dim(0),
+            PlugIn::Bm3d => bm3d(&codes.unsqueeze(), level).squeeze_dim(0),
         };
         let steps = Self::STEPS[usize::from(self.codes.is_some())];
         let codes =

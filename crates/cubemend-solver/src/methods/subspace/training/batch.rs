@@ -15,7 +15,7 @@ const AREA: usize = SIDE * SIDE;
 
 /// Windows × planes × rows × columns. `holes` has one plane.
 pub(super) struct Batch {
-    pub guess: Tensor<4>,
+    pub input: Tensor<4>,
     pub holes: Tensor<4>,
     pub target: Tensor<4>,
     /// Each sample's weight in the loss.
@@ -29,20 +29,22 @@ impl Batch {
 /// Draws batches. The host chooses the pixels, and the device gathers them.
 pub(super) struct Batches<'a> {
     examples: &'a [Example],
-    /// The guess and then the target of every pixel of every example: pixels × 2 planes.
+    /// The input and then the target of every pixel of every example: pixels × 2 planes.
     pool: Tensor<2>,
     weights: Tensor<4>,
     device: &'a Device,
 }
 
 impl<'a> Batches<'a> {
-    /// `weights` are those of the planes in the loss.
-    pub fn new(examples: &'a [Example], weights: &[f32], device: &'a Device) -> Self {
-        let both = |example: &Example| {
-            planes_matrix(Tensor::cat(vec![example.guess.clone(), example.target.clone()], 0))
-                .transpose()
-        };
-        let pool = Tensor::cat(examples.iter().map(both).collect(), 0);
+    /// `pairs` are the input and the target of each example, and `weights` those of the planes in the loss.
+    pub fn new(
+        examples: &'a [Example],
+        pairs: &[[Tensor<3>; 2]],
+        weights: &[f32],
+        device: &'a Device,
+    ) -> Self {
+        let both = |pair: &[Tensor<3>; 2]| planes_matrix(Tensor::cat(pair.to_vec(), 0)).transpose();
+        let pool = Tensor::cat(pairs.iter().map(both).collect(), 0);
         Self { examples, pool, weights: along(1, weights, device), device }
     }
 
@@ -77,8 +79,8 @@ impl<'a> Batches<'a> {
         let planes = self.pool.dims()[1] / 2;
         let drawn = self.pool.clone().select(0, places.flatten::<1>(0, 3).int());
         let drawn = drawn.reshape([WINDOWS, SIDE, SIDE, 2 * planes]).permute([0, 3, 1, 2]) * signs;
-        let [guess, target] = [0, planes].map(|first| drawn.clone().narrow(1, first, planes));
-        Batch { guess, holes, target, weight: counts * self.weights.clone() }
+        let [input, target] = [0, planes].map(|first| drawn.clone().narrow(1, first, planes));
+        Batch { input, holes, target, weight: counts * self.weights.clone() }
     }
 }
 

@@ -1,13 +1,17 @@
-//! A crop with more pixels hidden, for which the right answer is known.
+//! A crop with more pixels hidden, for which the right answer is known, on its way through the loop.
 
 use burn::tensor::Tensor;
 use cubemend_compute::{Device, Eigenimages};
 
 use crate::context::{Context, Rng};
 use crate::error::Result;
-use crate::methods::subspace::first_guess::FirstGuess;
+use crate::methods::subspace::config::Config;
 use crate::methods::subspace::hiding::{Gaps, Holes};
-use crate::tensors::{along, planes_matrix};
+use crate::methods::subspace::setup::Setup;
+use crate::steps::Step;
+use crate::steps::correction::corrected;
+use crate::steps::sparse::Atoms;
+use crate::tensors::planes_matrix;
 
 /// Pixels are held out in squares of this side, since neighbours give each other away.
 pub(super) const BLOCK: usize = 4;
@@ -15,9 +19,11 @@ pub(super) const BLOCK: usize = 4;
 pub(super) struct Example {
     /// The number of the crop that it is made from.
     pub crop: usize,
-    pub guess: Tensor<3>,
-    /// What was hidden less the guess; zero elsewhere.
-    pub target: Tensor<3>,
+    setup: Setup,
+    /// 1 where a pixel is hidden, and 0 elsewhere.
+    hidden: Tensor<3>,
+    /// 1 where it is hidden or missing.
+    pub holes: Tensor<3>,
     pub pixels: Vec<Role>,
 }
 
@@ -68,36 +74,54 @@ impl Example {
         crop: usize,
         images: Eigenimages,
         pixels: Vec<Role>,
-        guess: FirstGuess,
+        atoms: Option<&Atoms>,
+        config: &Config,
         context: Context,
     ) -> Result<Self> {
         let [_, rows, cols] = images.scores.dims();
         let hidden = mask(&pixels, [rows, cols], Role::is_hidden, context.device);
+        let holes = mask(&pixels, [rows, cols], |role| role != Role::Seen, context.device);
+        // The hidden scores stay in the data term, but with no weight.
         let shown = Eigenimages { weight: images.weight * (1.0 - hidden.clone()), ..images };
-        let guess = guess.of(&shown, context)?;
-        Ok(Self { crop, target: (shown.scores - guess.clone()) * hidden, guess, pixels })
+        Ok(Self { crop, setup: Setup::new(&shown, atoms, config, context)?, hidden, holes, pixels })
     }
 
     pub fn size(&self) -> [usize; 2] {
-        let [_, rows, cols] = self.guess.dims();
+        let [_, rows, cols] = self.holes.dims();
         [rows, cols]
+    }
+
+    /// What the net is given next, and what it should add to that where pixels are hidden.
+    pub fn input_and_target(&self) -> [Tensor<3>; 2] {
+        let input = self.setup.state.prior_input();
+        [input.clone(), (self.setup.data.observed.clone() - input) * self.hidden.clone()]
+    }
+
+    /// Takes an iteration, in which the net calls for this `correction`.
+    pub fn advance(self, correction: Tensor<3>, config: &Config, context: Context) -> Result<Self> {
+        struct Known(Tensor<3>, f32);
+        impl Step for Known {
+            fn estimate(&mut self, z: Tensor<3>, mu: f32, _: Context) -> Result<Tensor<3>> {
+                Ok(corrected(z, self.0.clone(), self.1, mu))
+            }
+        }
+        let (Setup { state, data, mut sparse }, mut prior) =
+            (self.setup, Known(correction, config.network.weight));
+        let (state, _) =
+            config.admm.iterate(state, &data, [sparse.as_mut(), &mut prior], context)?;
+        Ok(Self { setup: Setup { state, data, sparse }, ..self })
     }
 }
 
-/// Divides each eigenimage by the usual size of its targets, and returns those sizes.
-pub(super) fn normalise(examples: &mut [Example], device: &Device) -> Result<Vec<f32>> {
+/// The usual size of the targets in each eigenimage.
+pub(super) fn scales(examples: &[Example], device: &Device) -> Result<Vec<f32>> {
     let hidden =
         examples.iter().flat_map(|example| &example.pixels).filter(|role| role.is_hidden()).count();
-    let squares =
-        examples.iter().map(|example| planes_matrix(example.target.clone()).square().sum_dim(1));
+    let squares = examples.iter().map(|example| {
+        let [_, target] = example.input_and_target();
+        planes_matrix(target).square().sum_dim(1)
+    });
     let squares = device.download(Tensor::cat(squares.collect(), 1).sum_dim(1))?;
     // No guess can be known to be off by less than the noise.
-    let scales: Vec<f32> =
-        squares.iter().map(|sum| (sum / hidden as f32).sqrt().max(1.0)).collect();
-    let units = along::<3>(0, &scales, device);
-    for planes in examples.iter_mut().flat_map(|example| [&mut example.guess, &mut example.target])
-    {
-        planes.inplace(|planes| planes / units.clone());
-    }
-    Ok(scales)
+    Ok(squares.iter().map(|sum| (sum / hidden as f32).sqrt().max(1.0)).collect())
 }
