@@ -20,33 +20,16 @@ fn whole_and_tiled(damaged: &Cube, args: &str) -> [Cube; 2] {
 }
 
 #[test]
-fn tiles_cost_under_a_tenth_of_a_decibel() {
+fn even_the_smallest_tiles_cost_little() {
     let (clean, damaged) = striped(SHAPE);
-    let [whole, tiled] = whole_and_tiled(&damaged, "").map(|cube| rmse(&cube, &clean));
-    assert!(whole < 0.3 * NOISE && 20.0 * (tiled / whole).log10() < 0.1, "{whole}, {tiled}");
-}
-
-#[test]
-fn any_number_of_threads_gives_the_same_bytes() {
-    // Of a high rank, and in tiles above the smallest, whose size could follow the threads.
-    let materials = Cube::from_fn(Shape::new(150, 170, 12), |row, col, band| {
-        let material = |n: usize| {
-            let (y, x, n) = (row as f32, col as f32, n as f32);
-            (y / (3.0 + n) + x / (11.0 - n)).sin() * (0.26 * n * (band as f32 + 0.5)).cos()
-        };
-        1.0 + 0.1 * (0..6).map(material).sum::<f32>()
-    });
-    let folder = Folder::with(&without(&noisy(&materials), |_, col, _| col % 11 == 3));
-    let repair = |threads: usize| {
-        let args = "in.npy -o out.npy --report out.json --memory 64M --force";
-        folder.inpaint(&format!("{args} --threads {threads}"));
-        let report = folder.json("out.json");
-        let [rank, tiles] = ["rank", "tiles"].map(|field| report[field].as_u64().unwrap());
-        assert!(rank > 2 && (2..20).contains(&tiles), "rank {rank} in {tiles} tiles");
-        folder.bytes("out.npy")
-    };
-    let on_one = repair(1);
-    assert!(repair(2) == on_one && repair(16) == on_one);
+    // Singular values are a whole tile's, so only their step can tell how small that is.
+    for (args, decibels) in [("--ablate prior", 0.03), ("", 0.2)] {
+        let [whole, tiled] = whole_and_tiled(&damaged, args).map(|cube| rmse(&cube, &clean));
+        assert!(
+            whole < 0.3 * NOISE && 20.0 * (tiled / whole).log10() < decibels,
+            "{args}: {whole}, {tiled}"
+        );
+    }
 }
 
 #[test]

@@ -87,12 +87,11 @@ fn subspace(settings: &mut Settings) -> subspace::Config {
     }
     if settings.method == Method::LrsPnp {
         config.prior = subspace::Prior::LowRank;
+        take!(settings: low_rank_weight => config.svt_weight);
     } else {
-        // With no holes to learn from, thresholding stands in for the net, and so takes its weight.
-        config.network.weight = settings.low_rank_weight.unwrap_or(config.network.weight);
+        take!(settings: low_rank_weight => config.network.weight);
         take!(settings: learning_rate => config.network.peak_rate, training_steps => config.network.steps);
     }
-    take!(settings: low_rank_weight => config.svt_weight);
     config
 }
 

@@ -22,3 +22,15 @@ impl Step for NoPrior {
         Ok(z)
     }
 }
+
+/// One step after the other.
+impl<A: Step, B: Step> Step for (A, B) {
+    fn learn(&mut self, x: &Tensor<3>) {
+        self.0.learn(x);
+        self.1.learn(x);
+    }
+
+    fn estimate(&mut self, z: Tensor<3>, mu: f32, context: Context) -> Result<Tensor<3>> {
+        self.1.estimate(self.0.estimate(z, mu, context.part(0.0..0.5))?, mu, context.part(0.5..1.0))
+    }
+}

@@ -26,7 +26,7 @@ pub(crate) struct Config {
 pub(crate) enum Prior {
     None,
     LowRank,
-    /// The network where there are holes to learn from and to fill, and low rank elsewhere.
+    /// The network, where there are holes to learn from and to fill, and then low rank.
     Network,
 }
 

@@ -102,16 +102,15 @@ impl Subspace {
             Setup::new(images, self.atoms.as_ref(), config, context)?;
         context.part(0.0..0.2).done()?;
         let holes: Tensor<3> = 1.0 - images.seen();
+        // Unit noise gives a plane the squared singular value `pixels`.
+        let pixels = holes.shape().num_elements() as f32;
+        let low_rank = Svt(Threshold::Reweighted((config.svt_weight * pixels).sqrt()));
         let mut prior: Box<dyn Step> = match &self.net {
             Some(net) if total(holes.clone(), context.device)? > 0.0 => {
-                Box::new(net.step(holes, config.network.weight))
+                Box::new((net.step(holes, config.network.weight), low_rank))
             }
             _ if config.prior == Prior::None => Box::new(NoPrior),
-            // Unit noise gives a plane the squared singular value `pixels`.
-            _ => {
-                let pixels = holes.shape().num_elements() as f32;
-                Box::new(Svt(Threshold::Reweighted((config.svt_weight * pixels).sqrt())))
-            }
+            _ => Box::new(low_rank),
         };
         config.admm.solve(
             state,
