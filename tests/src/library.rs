@@ -122,6 +122,7 @@ fn chunks_under_one_model_come_close_to_a_single_run() {
     let census = chunks::census(array(&damaged), &options()).unwrap();
     let Layout { background, crops } = Layout::new([80, 96], &census, &options()).unwrap();
     let part = |window: Window| Part {
+        origin: [window.row, window.col],
         cube: array(&damaged.crop(window)),
         background: window.positions().map(|(row, col)| background[row * 96 + col]).collect(),
     };

@@ -88,10 +88,13 @@ pub struct Observation {
     /// For each pixel, whether it lies outside the swath. Such a pixel is NaN in every band, but
     /// it is no hole: nobody wants its fill.
     pub background: Vec<bool>,
+    /// The row and column in the scene of its first pixel. `None` if its pixels are not the scene's
+    /// own, but have been resampled.
+    pub origin: Option<[usize; 2]>,
 }
 
 impl From<Cube> for Observation {
     fn from(cube: Cube) -> Self {
-        Self { background: vec![false; cube.shape().pixels()], cube }
+        Self { background: vec![false; cube.shape().pixels()], origin: Some([0, 0]), cube }
     }
 }

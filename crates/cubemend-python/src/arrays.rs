@@ -9,6 +9,9 @@ use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 use pyo3::types::PyByteArray;
 
+/// Where a part lies in its scene, and which of its pixels are background.
+pub type Place = ([usize; 2], PyBuffer<u8>);
+
 /// The twin of `cubemend._raw.RawCube`.
 #[derive(FromPyObject)]
 pub struct RawCube<'py> {
@@ -35,8 +38,12 @@ impl RawCube<'_> {
         Ok(self.wavelengths.iter().cloned().fold(cube, Cube::wavelengths))
     }
 
-    pub fn part<T: Sample>(&self, background: &PyBuffer<u8>) -> PyResult<Part<T>> {
-        Ok(Part { cube: self.cube()?, background: flags_of(self.values.py(), background)? })
+    pub fn part<T: Sample>(&self, (origin, background): &Place) -> PyResult<Part<T>> {
+        Ok(Part {
+            cube: self.cube()?,
+            origin: *origin,
+            background: flags_of(self.values.py(), background)?,
+        })
     }
 }
 

@@ -16,9 +16,10 @@ mod _native {
     use cubemend_cube::with_sample_type;
     use pyo3::buffer::PyBuffer;
     use pyo3::prelude::*;
+    use pyo3::pybacked::PyBackedBytes;
     use pyo3::types::PyByteArray;
 
-    use crate::arrays::{RawCube, bytes_of, values_of};
+    use crate::arrays::{Place, RawCube, bytes_of, values_of};
     use crate::calls::{Call, exception};
 
     /// A report's summary, and its JSON.
@@ -105,14 +106,37 @@ mod _native {
     #[pyfunction]
     fn fit(
         py: Python<'_>,
-        crops: Vec<(RawCube<'_>, PyBuffer<u8>)>,
+        crops: Vec<(RawCube<'_>, Place)>,
+        call: Call<'_>,
+    ) -> PyResult<(Vec<u8>, bool)> {
+        with_sample_type!(crops[0].0.sample_type()?, T => {
+            let crops = crops.iter().map(|(crop, place)| crop.part::<T>(place));
+            let crops = crops.collect::<PyResult<_>>()?;
+            let model = call.run(py, |options| SceneModel::fit(crops, options))?;
+            Ok((model.to_bytes(), model.has_stripes()))
+        })
+    }
+
+    #[pyfunction]
+    fn line_sums(
+        py: Python<'_>,
+        model: &[u8],
+        chunk: RawCube<'_>,
+        place: Place,
         call: Call<'_>,
     ) -> PyResult<Vec<u8>> {
-        with_sample_type!(crops[0].0.sample_type()?, T => {
-            let crops = crops.iter().map(|(crop, background)| crop.part::<T>(background));
-            let crops = crops.collect::<PyResult<_>>()?;
-            Ok(call.run(py, |options| SceneModel::fit(crops, options))?.to_bytes())
+        let model = SceneModel::from_bytes(model).map_err(exception)?;
+        with_sample_type!(chunk.sample_type()?, T => {
+            let chunk = chunk.part::<T>(&place)?;
+            call.run(py, |options| model.line_sums(chunk, options))
         })
+    }
+
+    #[pyfunction]
+    fn refit_stripes(py: Python<'_>, model: &[u8], sums: Vec<PyBackedBytes>) -> PyResult<Vec<u8>> {
+        let mut model = SceneModel::from_bytes(model).map_err(exception)?;
+        py.detach(|| model.refit_stripes(&sums)).map_err(exception)?;
+        Ok(model.to_bytes())
     }
 
     #[pyfunction]
@@ -120,12 +144,12 @@ mod _native {
         py: Python<'py>,
         model: &[u8],
         chunk: RawCube<'py>,
-        background: PyBuffer<u8>,
+        place: Place,
         call: Call<'py>,
     ) -> PyResult<Bound<'py, PyByteArray>> {
         let model = SceneModel::from_bytes(model).map_err(exception)?;
         with_sample_type!(chunk.sample_type()?, T => {
-            let chunk = chunk.part::<T>(&background)?;
+            let chunk = chunk.part::<T>(&place)?;
             Ok(bytes_of(py, call.run(py, |options| model.repair(chunk, options))?.bytes()))
         })
     }

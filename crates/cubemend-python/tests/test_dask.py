@@ -128,3 +128,14 @@ def test_chunks_keep_the_total_of_sparse_counts_or_give_floats(quick):
         assert lazy.dtype == repaired.dtype == dtype
         assert repaired.mean() == pytest.approx(counts.mean(), rel=0.02)
     assert repaired.std() < 0.1
+
+
+def test_chunks_share_one_pattern_of_stripes(client, scene, quick):
+    clean, rng = scene(200, 330, 24)[0], np.random.default_rng(5)
+    stripes = 0.1 * rng.standard_normal((330, 24)) * (rng.random((330, 24)) < 0.1)
+    striped = (clean + stripes + 0.01 * rng.standard_normal(clean.shape)).astype("f4")
+    cube = da.from_array(striped, (104, 112, -1))
+    left = (cubemend.inpaint(cube, **quick).compute() - clean).mean(0)
+    assert np.abs(left).max() < 0.005
+    kept = (cubemend.inpaint(cube, ignore=["stripes", "outliers"], **quick) - clean).mean(0)
+    assert np.abs(kept.compute()).max() > 0.1

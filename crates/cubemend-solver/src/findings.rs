@@ -13,6 +13,56 @@ pub struct Findings {
     pub empty_bands: Vec<usize>,
     /// How far to trust the fill. It never covers the empty bands.
     pub fill_error: FillError,
+    /// The bands that have samples, but no scene that shows above their noise.
+    pub blank_bands: Vec<usize>,
+    /// What the sensor did. Only the default methods look.
+    pub diagnosis: Option<Diagnosis>,
+}
+
+/// The faults that the sensor model found.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Diagnosis {
+    /// Each pattern of stripes.
+    pub stripes: Vec<Stripes>,
+    /// The share of the observed samples that are spikes or impulses, in the crops.
+    pub outliers: f32,
+    /// The share that are dead, stuck or saturated.
+    pub stuck: f32,
+    /// How the noise grows with the signal, if it does.
+    pub photon_noise: Option<PhotonNoise>,
+    /// How neighbours share it, if they do.
+    pub shared_noise: Option<SharedNoise>,
+}
+
+/// Parallel lines that are off in gain or offset.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Stripes {
+    /// Their angle, clockwise from the columns. Rows are at 90.
+    pub degrees: f32,
+    /// The bands that have them.
+    pub bands: Vec<usize>,
+    /// The root mean square of what they add to those bands.
+    pub rms: f32,
+}
+
+/// Noise of the variance floor + gain · signal.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct PhotonNoise {
+    /// The value of one photon.
+    pub gain: f32,
+    /// The variance at the value zero.
+    pub floor: f32,
+}
+
+/// The correlation of a sample's noise with that of the next, along each axis. A weak one is given as 0.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct SharedNoise {
+    /// With the next band's.
+    pub bands: f32,
+    /// With the next row's.
+    pub rows: f32,
+    /// With the next column's.
+    pub cols: f32,
 }
 
 /// The expected error of the filled samples.

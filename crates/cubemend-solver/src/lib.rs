@@ -9,6 +9,7 @@
 //! | `methods` | the default, the paper's, and the baselines; and the config of each |
 //! | `admm` | the loop, as its equations |
 //! | `steps` | what plugs into the loop: sparse coding, low rank, a network |
+//! | `sensor` | stripes, outliers and the kind of noise: what the instrument did |
 //! | `spectral` | the mean, noise and basis of the scene's spectra |
 //! | `net` | the U-net, its training and early stopping |
 //!
@@ -24,6 +25,7 @@ mod methods;
 mod model;
 mod moments;
 mod net;
+mod sensor;
 mod settings;
 mod spectral;
 mod steps;
@@ -32,9 +34,10 @@ mod tensors;
 pub use admm::Residuals;
 pub use context::Monitor;
 pub use error::Error;
-pub use findings::{FillError, Findings};
+pub use findings::{Diagnosis, FillError, Findings, PhotonNoise, SharedNoise, Stripes};
 pub use methods::unused_settings;
 pub use model::{Model, Repaired};
 pub use net::{Trainer, UNet, UNetConfig};
-pub use settings::{Ablation, Denoiser, Dictionary, Method, Preset, Settings};
+pub use sensor::LineSums;
+pub use settings::{Ablation, Denoiser, Dictionary, Fault, Faults, Method, Preset, Settings};
 pub use steps::singular_value_threshold;

@@ -24,3 +24,24 @@ pub(crate) fn cosines(len: usize) -> Matrix {
         scale.sqrt() * (PI * frequency as f64 * (at as f64 + 0.5) / len as f64).cos()
     })
 }
+
+/// The largest eigenvalue that unit noise alone gives the covariance of `samples` vectors of
+/// `len` entries (Marchenko and Pastur).
+pub(crate) fn noise_edge(len: usize, samples: f64) -> f64 {
+    (1.0 + (len as f64 / samples).sqrt()).powi(2)
+}
+
+/// The median of z² for a standard normal z.
+pub(crate) const MEDIAN_SQUARE: f64 = 0.455;
+
+pub(crate) fn median(values: impl Iterator<Item = f64>) -> Option<f64> {
+    let mut values: Vec<f64> = values.collect();
+    let middle = values.len().checked_sub(1)? / 2;
+    Some(*values.select_nth_unstable_by(middle, f64::total_cmp).1)
+}
+
+/// The median of the values within `reach` of each. It follows slopes and edges, but no narrow peak.
+pub(crate) fn running_median(values: &[f64], reach: usize) -> Vec<f64> {
+    let around = |at: usize| &values[at.saturating_sub(reach)..values.len().min(at + reach + 1)];
+    (0..values.len()).filter_map(|at| median(around(at).iter().copied())).collect()
+}

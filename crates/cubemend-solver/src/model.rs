@@ -8,6 +8,7 @@ use cubemend_cube::{Cube, Observation, Shape};
 use serde::{Deserialize, Serialize};
 
 use crate::admm::Residuals;
+use crate::auto::Auto;
 use crate::context::{Context, Monitor};
 use crate::error::{Error, Result};
 use crate::findings::{FillError, Findings};
@@ -16,8 +17,9 @@ use crate::methods::problem::{Measurements, UnitRange};
 use crate::methods::subspace::{Gaps, Subspace};
 use crate::methods::{Config, MethodConfig};
 use crate::net::UNetConfig;
-use crate::settings::Settings;
-use crate::spectral::Bands;
+use crate::sensor::{self, LineSums, Sensor, Tile};
+use crate::settings::{Fault, Settings};
+use crate::spectral::{Bands, SpectralConfig, SpectralModel};
 use crate::steps::sparse::{Atoms, SpatialConfig};
 
 /// The spectral model, dictionary and network of one scene.
@@ -34,7 +36,7 @@ pub struct Model {
 /// What the method has learned.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 enum Fitted {
-    Subspace(Subspace),
+    Subspace(Box<Sensor>, Subspace),
     Paper(UnitRange, Option<Atoms>),
     Baseline(Baseline),
 }
@@ -68,16 +70,8 @@ impl Model {
         settings.validate()?;
         let bands = Bands::find(crops, band_positions)?;
         let context = Context::new(settings.seed, device, monitor);
-        let (fitted, findings) = device.guard(|| {
-            let crops = crops.iter().map(|crop| (crop, Gaps::of(crop, bands.live())));
-            let (crops, gaps): (Vec<_>, Vec<_>) = crops
-                .filter(|(_, gaps)| gaps.lost().contains(&false))
-                .map(|(crop, gaps)| {
-                    (bands.select(&upload(crop.cube.clone(), device), device), gaps)
-                })
-                .unzip();
-            fit_method(&crops, &gaps, &bands, settings.into(), context)
-        })??;
+        let (fitted, findings) =
+            device.guard(|| fit_method(crops, &bands, settings.into(), context))??;
         context.done()?;
         Ok(Self { settings: settings.clone(), bands, fitted, findings })
     }
@@ -92,9 +86,8 @@ impl Model {
         let (context, shape) =
             (Context::new(self.settings.seed, device, monitor), tile.cube.shape());
         let (values, history) = device.guard(|| -> Result<_> {
-            let spectra = upload(tile.cube, device);
-            let (repaired, history) =
-                self.solve(&self.bands.select(&spectra, device), &tile.background, context)?;
+            let (live, spectra) = self.bands.select(upload(tile.cube, device), device);
+            let (repaired, history) = self.solve(live, tile.origin, &tile.background, context)?;
             Ok((device.download(self.bands.restore(repaired, spectra, device))?, history))
         })??;
         if !values.iter().fold(true, |finite, value| finite & value.is_finite()) {
@@ -106,25 +99,66 @@ impl Model {
 
     fn solve(
         &self,
-        spectra: &Tensor<3>,
+        spectra: Tensor<3>,
+        origin: Option<[usize; 2]>,
         background: &[bool],
         context: Context,
     ) -> Result<(Tensor<3>, Vec<Residuals>)> {
         match (&self.fitted, self.method()) {
-            (Fitted::Subspace(solver), MethodConfig::Subspace(config)) => {
-                solver.repair(spectra, &config, context)
+            (Fitted::Subspace(sensor, solver), MethodConfig::Subspace(config)) => {
+                let (corrected, before) = sensor.correct(spectra, origin, context.device)?;
+                let (repaired, history) = solver.repair(&corrected, &config, context)?;
+                drop(corrected);
+                Ok((sensor.restore(repaired, before, context.device)?, history))
             }
             (Fitted::Paper(range, atoms), MethodConfig::Paper(config)) => {
                 let net = UNetConfig::published(spectra.dims()[2]);
                 let (planes, history) =
-                    config.solve(&range.pose(spectra), atoms.as_ref(), &net, context)?;
+                    config.solve(&range.pose(&spectra), atoms.as_ref(), &net, context)?;
                 Ok((range.restore(planes), history))
             }
             (Fitted::Baseline(baseline), MethodConfig::Baseline(config)) => {
-                Ok((baseline.repair(&config, spectra, background, context)?, Vec::new()))
+                Ok((baseline.repair(&config, &spectra, background, context)?, Vec::new()))
             }
             _ => unreachable!("the same settings chose both"),
         }
+    }
+
+    /// Whether the crops showed stripes. If they were not the whole scene, add up the
+    /// [`line_sums`](Self::line_sums) of all its parts, and [refit](Self::refit_stripes) to those.
+    pub fn has_stripes(&self) -> bool {
+        self.sensor().is_some_and(Sensor::has_stripes)
+    }
+
+    /// What `tile` says of the scene's stripes.
+    pub fn line_sums(&self, tile: Observation, device: &Device) -> Result<LineSums> {
+        let Some(sensor) = self.sensor() else { return Ok(LineSums::default()) };
+        device.guard(|| sensor.line_sums(&upload_tile(tile, &self.bands, device), device))?
+    }
+
+    /// Takes the stripes from the `sums` of the whole scene.
+    pub fn refit_stripes(&mut self, sums: &LineSums) {
+        if let Fitted::Subspace(sensor, _) = &mut self.fitted {
+            sensor.refit_stripes(sums);
+            self.findings.diagnosis = Some(sensor.diagnosis(self.bands.live()));
+        }
+    }
+
+    /// The places among the samples of `tile` of those that a repair would replace as outliers.
+    pub fn outliers(&self, tile: Observation, device: &Device) -> Result<Vec<usize>> {
+        let Some(sensor) = self.sensor() else { return Ok(Vec::new()) };
+        let kept = device.guard(|| -> Result<_> {
+            let (live, _) = self.bands.select(upload(tile.cube.clone(), device), device);
+            Ok(device.download(sensor.screen(live, tile.origin, device)?.0)?)
+        })??;
+        let (live, bands) = (self.bands.live(), self.bands.count());
+        let lost = (0..kept.len()).filter(|&at| kept[at].is_nan());
+        let places = lost.map(|at| at / live.len() * bands + live[at % live.len()]);
+        Ok(places.filter(|&at| !tile.cube.values()[at].is_nan()).collect())
+    }
+
+    fn sensor(&self) -> Option<&Sensor> {
+        if let Fitted::Subspace(sensor, _) = &self.fitted { Some(sensor) } else { None }
     }
 
     fn method(&self) -> MethodConfig {
@@ -140,8 +174,10 @@ impl Model {
     /// the tile. It does not depend on the threads, since the size of a tile bears on the result.
     pub fn bytes_per_pixel(&self) -> usize {
         let (bands, rank) = (self.bands.count(), self.findings.rank);
-        // The result, and the live bands if they are not all.
-        let cubes = if self.findings.empty_bands.is_empty() { 1 } else { 2 };
+        // The result, the live bands if they are not all, and their stabilised copy if there is one.
+        let copies =
+            [!self.findings.empty_bands.is_empty(), self.sensor().is_some_and(Sensor::stabilises)];
+        let cubes = 1 + copies.into_iter().map(usize::from).sum::<usize>();
         let numbers = match self.method() {
             // For each eigenimage, 12 planes in the loop and 12 in the sparse step; four matrices of
             // one plane's patches; and the net's ten layers of 16 channels, which
@@ -177,25 +213,60 @@ fn upload(cube: Cube, device: &Device) -> Tensor<3> {
     device.upload(cube.into_values(), [rows, cols, bands])
 }
 
+fn upload_tile(tile: Observation, bands: &Bands, device: &Device) -> Tile {
+    let (spectra, _) = bands.select(upload(tile.cube, device), device);
+    Tile { spectra, origin: tile.origin.unwrap_or_default() }
+}
+
 fn fit_method(
-    crops: &[Tensor<3>],
-    gaps: &[Gaps],
+    crops: &[Observation],
     bands: &Bands,
     Config { spectral: known, method }: Config,
     context: Context,
 ) -> Result<(Fitted, Findings)> {
-    let findings = |noise: &[f32], rank: usize, fill_error: FillError| {
+    let (device, live) = (context.device, bands.live());
+    let crops = crops.iter().map(|crop| (crop, Gaps::of(crop, live)));
+    let (crops, gaps): (Vec<_>, Vec<_>) =
+        crops.filter(|(_, gaps)| gaps.lost().contains(&false)).unzip();
+    let tiles: Vec<_> =
+        crops.iter().map(|&crop| upload_tile(crop.clone(), bands, device)).collect();
+    let findings = |spectral: &SpectralModel, fill_error: FillError| {
         let empty_bands = bands.empty();
         let only_bands = fill_error == FillError::NothingMissing && !empty_bands.is_empty();
-        let fill_error = if only_bands { FillError::WholeBands } else { fill_error };
-        Findings { noise: bands.spread(noise), rank, empty_bands, fill_error }
+        Findings {
+            noise: bands.spread(&spectral.noise),
+            rank: spectral.rank(),
+            empty_bands,
+            fill_error: if only_bands { FillError::WholeBands } else { fill_error },
+            blank_bands: spectral.blank_bands().into_iter().map(|band| live[band]).collect(),
+            diagnosis: None,
+        }
     };
     if let MethodConfig::Subspace(config) = method {
-        let (solver, fill_error) = Subspace::fit(crops, gaps, known, &config, context)?;
-        let findings = findings(&solver.spectral.noise, solver.spectral.rank(), fill_error);
-        return Ok((Fitted::Subspace(solver), findings));
+        // Whoever gives the noise a level says that it is white, and the same everywhere.
+        let ignored = match known.noise {
+            Auto::Fixed(_) => config.ignored.with(Fault::PhotonNoise).with(Fault::SharedNoise),
+            Auto::FromData => config.ignored,
+        };
+        let sensor = sensor::fit((&crops, live), &tiles, ignored, context.part(0.0..0.1))?;
+        let correct = |tile: Tile| Ok(sensor.correct(tile.spectra, Some(tile.origin), device)?.0);
+        let corrected = tiles.into_iter().map(correct).collect::<Result<Vec<_>>>()?;
+        let white = sensor.white_noise();
+        let known = SpectralConfig { band_noise: white.as_deref(), ..known };
+        let (solver, mut fill_error) =
+            Subspace::fit(&corrected, &gaps, known, &config, context.part(0.1..1.0))?;
+        if let FillError::Rmse(rmse) = &mut fill_error {
+            *rmse *= sensor.slopes().into_iter().fold(0.0, f32::hypot) / (live.len() as f32).sqrt();
+        }
+        let findings = Findings {
+            noise: bands.spread(&sensor.true_noise(&solver.spectral.noise)),
+            diagnosis: Some(sensor.diagnosis(live)),
+            ..findings(&solver.spectral, fill_error)
+        };
+        return Ok((Fitted::Subspace(Box::new(sensor), solver), findings));
     }
     // For the published methods, the spectral model only measures the scene.
+    let crops: &[_] = &tiles.into_iter().map(|tile| tile.spectra).collect::<Vec<_>>();
     let spectral =
         Subspace::spectral(crops, known, SpatialConfig::default(), context.part(0.0..0.2))?;
     let measured = Measurements::of(crops, &spectral, context.device)?;
@@ -207,5 +278,5 @@ fn fit_method(
         }
         _ => Fitted::Baseline(Baseline::new(&measured, &spectral.noise, rank)),
     };
-    Ok((fitted, findings(&spectral.noise, rank, FillError::NotEstimated)))
+    Ok((fitted, Findings { rank, ..findings(&spectral, FillError::NotEstimated) }))
 }

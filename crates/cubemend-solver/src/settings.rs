@@ -127,6 +127,49 @@ choices! {
     }
 }
 
+choices! {
+    /// What a sensor does to a scene, besides holes and plain noise.
+    Fault {
+        /// Gains and offsets of lines.
+        Stripes = "stripes",
+        /// Spikes, impulses, and dead or clipped samples.
+        Outliers = "outliers",
+        /// Noise whose variance grows with the signal.
+        PhotonNoise = "photon-noise",
+        /// Noise that neighbouring bands or pixels have in common.
+        SharedNoise = "shared-noise",
+    }
+}
+
+/// A set of faults.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(from = "Vec<Fault>", into = "Vec<Fault>")]
+pub struct Faults(u8);
+
+impl Faults {
+    /// These, and `fault`.
+    pub fn with(self, fault: Fault) -> Self {
+        Self(self.0 | 1 << fault as u8)
+    }
+
+    /// Whether `fault` is one of them.
+    pub fn contains(self, fault: Fault) -> bool {
+        self.with(fault) == self
+    }
+}
+
+impl From<Vec<Fault>> for Faults {
+    fn from(faults: Vec<Fault>) -> Self {
+        faults.into_iter().fold(Self::default(), Self::with)
+    }
+}
+
+impl From<Faults> for Vec<Fault> {
+    fn from(faults: Faults) -> Self {
+        Fault::ALL.iter().copied().filter(|&fault| faults.contains(fault)).collect()
+    }
+}
+
 /// Everything that steers a repair.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
@@ -165,6 +208,8 @@ pub struct Settings {
     pub rank: Option<usize>,
     /// A step to leave out.
     pub ablation: Option<Ablation>,
+    /// The faults not to look for.
+    pub ignore: Option<Faults>,
 }
 
 impl Settings {
@@ -219,7 +264,8 @@ impl Settings {
             training_steps,
             patch,
             rank,
-            ablation
+            ablation,
+            ignore
         )
     }
 }

@@ -1,12 +1,14 @@
 //! One model for a scene whose chunks are repaired apart, perhaps on other machines.
 //!
 //! Take a [`census`] of each chunk, and join them into a [`Layout`]. Fit a [`SceneModel`] on the
-//! crops that it names, and repair each chunk with that.
+//! crops that it names. If that has stripes, refit them to the sums of every chunk. Then repair each
+//! chunk with it.
 //!
 //! This is public for the Python wheel. It may change in any release.
 
 use cubemend_cube::{Region, Samples, Shape, Window};
-use cubemend_solver::Model;
+use cubemend_solver::{LineSums, Model};
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use crate::run::Run;
@@ -71,6 +73,8 @@ impl Layout {
 pub struct Part<T> {
     /// Its samples.
     pub cube: Cube<T>,
+    /// The row and column in the scene of its first pixel.
+    pub origin: [usize; 2],
     /// Its share of [`Layout::background`]. By itself it could not tell a hole at its edge from the
     /// scene's border.
     pub background: Vec<bool>,
@@ -89,7 +93,7 @@ impl<T: Sample> Part<T> {
             input.pin_scale(scale);
         }
         let background = region([rows, cols], &self.background, |outside| outside)?;
-        Ok(Scene::survey(input, run)?.with_background(background))
+        Ok(Scene::survey(input, run)?.into_part(self.origin, background))
     }
 }
 
@@ -119,6 +123,31 @@ impl SceneModel {
         })
     }
 
+    /// Whether the crops showed stripes.
+    pub fn has_stripes(&self) -> bool {
+        self.model.has_stripes()
+    }
+
+    /// What one chunk says of the stripes, as bytes. It should reach one pixel into the chunks below
+    /// it and to its right.
+    pub fn line_sums<T: Sample>(&self, chunk: Part<T>, options: &Options) -> Result<Vec<u8>> {
+        options.install(|| {
+            let run = Run::new(options);
+            let scene = chunk.survey(Some((self.bands, self.scale)), &run)?;
+            Ok(to_bytes(&repair::line_sums(&scene, &self.model, &run)?))
+        })
+    }
+
+    /// Takes the stripes from the [`line_sums`](Self::line_sums) of every chunk.
+    pub fn refit_stripes(&mut self, sums: &[impl AsRef<[u8]>]) -> Result<()> {
+        let mut total = LineSums::default();
+        for chunk in sums {
+            total.add(from_bytes(chunk.as_ref())?);
+        }
+        self.model.refit_stripes(&total);
+        Ok(())
+    }
+
     /// Repairs one chunk, with the options that the model was fitted with.
     pub fn repair<T: Sample>(&self, chunk: Part<T>, options: &Options) -> Result<Samples> {
         options.install(|| {
@@ -132,17 +161,24 @@ impl SceneModel {
 
     /// The model as bytes, which only this version of cubemend reads.
     pub fn to_bytes(&self) -> Vec<u8> {
-        [SIGNATURE.as_bytes(), &serde_json::to_vec(self).expect("it is plain data")].concat()
+        to_bytes(self)
     }
 
     /// The inverse of [`to_bytes`](Self::to_bytes).
     pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
-        let json = bytes.strip_prefix(SIGNATURE.as_bytes());
-        let model = json.and_then(|json| serde_json::from_slice(json).ok());
-        model.ok_or_else(|| {
-            Error::new(ErrorKind::Input, format!("this is no {}", SIGNATURE.trim_end()))
-        })
+        from_bytes(bytes)
     }
+}
+
+fn to_bytes(value: &impl Serialize) -> Vec<u8> {
+    [SIGNATURE.as_bytes(), &serde_json::to_vec(value).expect("it is plain data")].concat()
+}
+
+fn from_bytes<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
+    let json = bytes.strip_prefix(SIGNATURE.as_bytes());
+    let value = json.and_then(|json| serde_json::from_slice(json).ok());
+    value
+        .ok_or_else(|| Error::new(ErrorKind::Input, format!("this is no {}", SIGNATURE.trim_end())))
 }
 
 fn region<T: Copy>(

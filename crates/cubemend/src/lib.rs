@@ -52,7 +52,7 @@ pub use cubemend_compute::DeviceChoice;
 pub use cubemend_cube::Sample;
 #[doc(hidden)]
 pub use cubemend_solver::Ablation;
-pub use cubemend_solver::{Denoiser, Dictionary, Method, Preset};
+pub use cubemend_solver::{Denoiser, Dictionary, Fault, Method, Preset};
 pub use error::{Error, ErrorKind, Result};
 pub use file::{Files, inpaint_file};
 pub use options::{BadBands, Options, OutputType};

@@ -7,7 +7,7 @@ use cubemend_cube::SampleType;
 use cubemend_solver::Settings;
 use serde::Serialize;
 
-use crate::{Ablation, Cancel, Denoiser, DeviceChoice, Dictionary, Method, Preset};
+use crate::{Ablation, Cancel, Denoiser, DeviceChoice, Dictionary, Fault, Method, Preset};
 use crate::{Error, ErrorKind, Progress, Result};
 
 /// How to repair. The defaults need no tuning: they denoise and fill, on a GPU if there is one.
@@ -176,6 +176,12 @@ impl Options {
     /// adds one.
     pub fn no_data(mut self, value: f64) -> Self {
         self.recipe.no_data.push(value);
+        self
+    }
+
+    /// Does not look for `fault`, which then counts as a part of the scene. Each call adds one.
+    pub fn ignore(mut self, fault: Fault) -> Self {
+        self.recipe.solver.ignore = Some(self.recipe.solver.ignore.unwrap_or_default().with(fault));
         self
     }
 

@@ -10,8 +10,8 @@ use crate::simd::for_chunks;
 
 /// Between these z-scores a residual goes from dropped to kept. Noise alone passes the first a few
 /// times in a million.
-const LEAST_Z: f32 = 4.5;
-const FULL_Z: f32 = 6.5;
+pub(crate) const LEAST_Z: f32 = 4.5;
+pub(crate) const FULL_Z: f32 = 6.5;
 
 /// The twin takes rows in strips, so that the residual is never held whole.
 const STRIP: usize = 32;

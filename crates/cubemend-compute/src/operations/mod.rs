@@ -1,9 +1,11 @@
 //! Operations that are made of several kernels, or that work out their parameters.
 
 pub(crate) mod bm3d;
+pub(crate) mod faint;
 pub(crate) mod local_linear;
 pub(crate) mod nl_bayes;
 pub(crate) mod nlm;
 pub(crate) mod patch_grid;
 pub(crate) mod project;
 pub(crate) mod rare;
+pub(crate) mod screen;

@@ -9,6 +9,7 @@ mod nl_bayes;
 mod nlm;
 mod patches;
 mod portability;
+mod sensor;
 mod spectra;
 mod spline;
 mod support;

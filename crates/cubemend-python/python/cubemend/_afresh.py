@@ -4,6 +4,7 @@ Left alone, Dask computes a chunk once and holds it until its last use. `graph_m
 is meant for this, but loses the dependencies of a rechunked array.
 """
 
+from functools import partial
 from typing import Any
 
 import dask.array as da
@@ -15,8 +16,11 @@ from dask.tokenize import tokenize
 from dask.utils import key_split
 
 
-def after(gate: Any, array: Any) -> Any:
-    """`array`, from copies of its tasks that start only once the delayed `gate` is computed."""
+def after(gate: Any, array: Any, *, only_if_true: bool = False) -> Any:
+    """`array`, from copies of its tasks that start only once the delayed `gate` is computed.
+
+    With `only_if_true` and a gate that is not, they do nothing and give `None`.
+    """
     token = tokenize(gate.key, array.name)
     chunks = {index: (array.name, *index) for index in np.ndindex(*array.numblocks)}
     originals = dict(array.dask.cull(set(chunks.values())))
@@ -30,7 +34,12 @@ def after(gate: Any, array: Any) -> Any:
         node = nodes[key]
         renamed = {other: copies[other] for other in node.dependencies if other in copies}
         node = node.substitute(renamed, key=copy)
-        layer[copy] = node if renamed else Task(copy, _second, TaskRef(gate.key), node)
+        if only_if_true:
+            needs = list(node.dependencies)
+            refs = map(TaskRef, [gate.key, *needs])
+            layer[copy] = Task(copy, partial(_if_true, node, needs), *refs)
+        else:
+            layer[copy] = node if renamed else Task(copy, _second, TaskRef(gate.key), node)
     name = f"afresh-{token}"
     for index, key in chunks.items():
         layer[name, *index] = Alias((name, *index), copies.get(key, key))
@@ -40,3 +49,7 @@ def after(gate: Any, array: Any) -> Any:
 
 def _second(_: object, value: object) -> object:
     return value
+
+
+def _if_true(node: Any, needs: list[Any], is_wanted: bool, *values: object) -> object:
+    return node(dict(zip(needs, values, strict=True))) if is_wanted else None

@@ -9,12 +9,14 @@ import numpy as np
 
 StrPath = str | os.PathLike[str]
 Progress = Callable[[str, float], object]
+Fault = Literal["stripes", "outliers", "photon-noise", "shared-noise"]
 
 
 class Options(TypedDict, total=False):
     """The flags of `cubemend inpaint`, with `_` for `-`. `None` leaves one at its default."""
 
     method: Literal["lrs-pnp-dip", "lrs-pnp", "lrtv", "fasthyin", "dip", "deepred", "pnp-dip"]
+    ignore: Fault | Sequence[Fault] | None
     keep_observed: bool
     output_type: Literal["input", "float32", "float64"] | type | np.dtype[Any] | None
     nodata: float | Sequence[float] | None
@@ -74,7 +76,9 @@ class Call:
     def of(cls, options: Mapping[str, Any]) -> Self:
         given = {name: value for name, value in options.items() if value is not None}
         progress, nodata = given.pop("progress", None), given.pop("nodata", [])
+        ignored = np.ravel(given.pop("ignore", [])).tolist()
         pairs = [(name, _typed(value)) for name, value in given.items()]
+        pairs += [("ignore", str(fault)) for fault in ignored]
         return cls(pairs, progress).with_nodata(np.ravel(nodata).tolist())
 
     @property

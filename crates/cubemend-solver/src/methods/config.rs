@@ -11,7 +11,7 @@ use crate::steps::sparse::PlugIn;
 /// All that steers a run, but for the seed.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Config {
-    pub spectral: SpectralConfig,
+    pub spectral: SpectralConfig<'static>,
     pub method: MethodConfig,
 }
 
@@ -68,7 +68,7 @@ impl Config {
 
 fn subspace(settings: &mut Settings) -> subspace::Config {
     let (mut config, ablation) = (subspace::Config::default(), settings.ablation.take());
-    take!(settings: gamma => config.gamma);
+    take!(settings: gamma => config.gamma, ignore => config.ignored);
     admm(settings, &mut config.admm);
     if ablation == Some(Ablation::Sparse) {
         config.sparse.weight = 0.0;
@@ -172,11 +172,11 @@ fn pnp_dip(settings: &mut Settings) -> pnp_dip::Config {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::settings::Dictionary;
+    use crate::settings::{Dictionary, Fault};
 
     /// Each setting by itself, with a value that is no method's default.
     fn each_setting() -> Vec<Settings> {
-        let changes: [fn(&mut Settings); 13] = [
+        let changes: [fn(&mut Settings); 14] = [
             |it| it.denoiser = Some(Denoiser::Bm3d),
             |it| it.gamma = Some(7.0),
             |it| it.sparse_weight = Some(7.0),
@@ -189,6 +189,7 @@ mod tests {
             |it| it.training_steps = Some(7),
             |it| it.patch = Some(7),
             |it| it.rank = Some(7),
+            |it| it.ignore = Some(vec![Fault::Stripes].into()),
             |it| it.ablation = Some(Ablation::Prior),
         ];
         let apply = |change: fn(&mut Settings)| {

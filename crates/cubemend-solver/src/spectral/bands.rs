@@ -39,7 +39,10 @@ impl Bands {
         let enough = ENOUGH.min(fullest.div_ceil(4));
         let (live, empty): (Vec<usize>, Vec<usize>) =
             (0..counts.len()).partition(|&band| counts[band] >= enough);
-        let gaps = empty.into_iter().map(|band| Gap::between(band, &live, positions)).collect();
+        let gaps = empty
+            .into_iter()
+            .map(|band| Gap::between(band, sources(band, &live, positions), positions))
+            .collect();
         Ok(Self { live, gaps })
     }
 
@@ -62,17 +65,22 @@ impl Bands {
         &self.live
     }
 
-    /// The live bands of `spectra`.
-    pub fn select(&self, spectra: &Tensor<3>, device: &Device) -> Tensor<3> {
+    /// The live bands of `spectra`, and all of them if those are more.
+    pub fn select(&self, spectra: Tensor<3>, device: &Device) -> (Tensor<3>, Option<Tensor<3>>) {
         if self.gaps.is_empty() {
-            return spectra.clone();
+            return (spectra, None);
         }
         let sources: Vec<_> = self.live.iter().copied().map(BandSource::Band).collect();
-        resample(spectra, &sources, None, device)
+        (resample(&spectra, &sources, None, device), Some(spectra))
     }
 
     /// All bands, from the `repaired` live ones. The odd sample that an empty band has is kept.
-    pub fn restore(&self, repaired: Tensor<3>, original: Tensor<3>, device: &Device) -> Tensor<3> {
+    pub fn restore(
+        &self,
+        repaired: Tensor<3>,
+        original: Option<Tensor<3>>,
+        device: &Device,
+    ) -> Tensor<3> {
         if self.gaps.is_empty() {
             return repaired;
         }
@@ -82,8 +90,24 @@ impl Bands {
         for &Gap { band, below, above, towards_above } in &self.gaps {
             sources[band] = BandSource::Between([below, above].map(place), towards_above);
         }
-        resample(&repaired, &sources, Some(original), device)
+        resample(&repaired, &sources, original, device)
     }
+}
+
+/// The `live` bands that may stand for the empty `band`. Where two detectors overlap in wavelength
+/// they seldom agree, so those of its own are preferred. A new one begins where `positions` turn back.
+fn sources<'a>(band: usize, live: &'a [usize], positions: &[f64]) -> &'a [usize] {
+    /// Fewer bands are a few filters in no particular order, and no spectrometer.
+    const FEWEST_BANDS: usize = 16;
+    /// At the end of a detector, a band of the next is better than one of its own that is further off.
+    const FARTHEST: usize = 2;
+    let rises = positions[0] <= positions[positions.len() - 1];
+    let begins = |at: &usize| (positions[*at - 1] <= positions[*at]) != rises;
+    let start = (1..=band).rfind(begins).unwrap_or(0);
+    let end = (band + 1..positions.len()).find(begins).unwrap_or(positions.len());
+    let own = &live[live.partition_point(|&it| it < start)..live.partition_point(|&it| it < end)];
+    let is_near = |&[first, last]: &[usize; 2]| first <= band + FARTHEST && band <= last + FARTHEST;
+    if own.len() >= FEWEST_BANDS && is_near(&[own[0], own[own.len() - 1]]) { own } else { live }
 }
 
 impl Gap {

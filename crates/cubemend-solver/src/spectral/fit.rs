@@ -5,13 +5,13 @@ use cubemend_compute::Eigenimages;
 use nalgebra::DVector;
 
 use super::model::SpectralModel;
-use super::noise::{self, noise_edge};
+use super::noise;
 use super::training_set::TrainingSet;
 use super::{smooth, weak};
 use crate::auto::Auto;
 use crate::context::Context;
 use crate::error::Result;
-use crate::linalg::{self, Matrix};
+use crate::linalg::{self, Matrix, noise_edge};
 use crate::moments::cross_products;
 use crate::tensors::planes_matrix;
 
@@ -25,9 +25,10 @@ const NOISY_SHARE: f32 = 0.1;
 
 /// What is known of the spectra beforehand.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct SpectralConfig {
-    /// The standard deviation of the noise in every band.
+pub(crate) struct SpectralConfig<'a> {
+    /// The standard deviation of the noise in every band, or else in each.
     pub noise: Auto<f32>,
+    pub band_noise: Option<&'a [f32]>,
     pub rank: Auto<usize>,
 }
 
@@ -80,7 +81,7 @@ impl Factors {
         // The second round corrects the first for leverage, and later ones let the guesses settle.
         let rounds = if set.is_complete() { 2 } else { 5 };
         let mut covariance = set.covariance(&DVector::zeros(bands))?;
-        let [floor, ceiling] = noise_bounds(set, &covariance, config.noise)?;
+        let [floor, ceiling] = noise_bounds(set, &covariance, config)?;
         let mut leverage = DVector::<f64>::zeros(bands);
         let mut put_back = DVector::<f64>::zeros(bands);
         let mut round = 0;
@@ -205,7 +206,7 @@ fn rank(eigenvalues: &[f64], pixels: usize) -> usize {
 fn noise_bounds(
     set: &TrainingSet,
     covariance: &Matrix,
-    given: Auto<f32>,
+    known: SpectralConfig,
 ) -> Result<[DVector<f64>; 2]> {
     // A hundredth of the mean counts too, since rounding goes by the values and not by their spread.
     let sizes = DVector::from_fn(set.bands, |band, _| {
@@ -214,8 +215,12 @@ fn noise_bounds(
     let size = Some(sizes.max()).filter(|&size| size > 0.0).unwrap_or(1.0);
     // A clean cube is given the least noise that leaves f32 room to work in.
     let floor = sizes.map(|own| (1e-4 * own.max(1e-6 * size)).max(1e-35));
-    if let Auto::Fixed(level) = given {
-        return Ok([floor.map(|least| least.max(level.into())), DVector::zeros(set.bands)]);
+    let given = match known.noise {
+        Auto::Fixed(level) => Some(DVector::repeat(set.bands, level)),
+        Auto::FromData => known.band_noise.map(DVector::from_column_slice),
+    };
+    if let Some(levels) = given {
+        return Ok([floor.sup(&levels.cast()), DVector::zeros(set.bands)]);
     }
     // A few bands do not predict each other well, and then the image itself tells more.
     if set.bands.min(set.pixels / 3) >= FEW_BANDS {

@@ -4,10 +4,11 @@
 //! variance, so the iteration needs to know nothing of the sensor or of the scale of its values.
 
 use burn::tensor::Tensor;
-use cubemend_compute::{Device, Eigenimages, Projection, restore_rare, synthesise};
-use nalgebra::DMatrix;
+use cubemend_compute::{Device, Eigenimages, Projection, restore_faint, restore_rare, synthesise};
+use nalgebra::{DMatrix, DVector};
 use serde::{Deserialize, Serialize};
 
+use crate::error::Result;
 use crate::linalg::Matrix;
 use crate::tensors::{along, upload_matrix};
 
@@ -71,7 +72,19 @@ impl SpectralModel {
         scores: &Tensor<3>,
         observed: &Tensor<3>,
         device: &Device,
-    ) -> Tensor<3> {
-        restore_rare(self.synthesise(scores, device), observed, &along(0, &self.noise, device))
+    ) -> Result<Tensor<3>> {
+        let noise = along(0, &self.noise, device);
+        // Targets go back first, or their local mean would spread over the pixels around them.
+        let spectra = restore_rare(self.synthesise(scores, device), observed, &noise);
+        Ok(restore_faint(spectra, observed, &noise, device)?)
+    }
+
+    /// The bands in which the scene's variance is lost in the noise's.
+    pub fn blank_bands(&self) -> Vec<usize> {
+        /// Even after the repair, a picture of such a band shows hardly more than what noise is left.
+        const LEAST_SIGNAL: f64 = 0.01;
+        let variances = DVector::from_column_slice(&self.variances).cast::<f64>();
+        let signal = self.basis().map(|value| value * value) * variances;
+        (0..signal.len()).filter(|&band| signal[band] < LEAST_SIGNAL).collect()
     }
 }

@@ -11,12 +11,6 @@ use crate::error::Result;
 use crate::linalg::Matrix;
 use crate::tensors::{download_vector, spectra_matrix};
 
-/// The largest eigenvalue that unit noise alone gives the covariance of `samples` vectors of
-/// `len` entries (Marchenko and Pastur).
-pub(super) fn noise_edge(len: usize, samples: f64) -> f64 {
-    (1.0 + (len as f64 / samples).sqrt()).powi(2)
-}
-
 /// The variance that is left of each band after regressing it on the others, over `pixels` spectra.
 pub(super) fn across_bands(covariance: &Matrix, pixels: usize) -> DVector<f64> {
     /// Keeps the regression defined when some bands are exact blends of others.

@@ -6,10 +6,9 @@
 use burn::tensor::Tensor;
 use nalgebra::DVector;
 
-use super::noise::noise_edge;
 use super::training_set::TrainingSet;
 use crate::error::Result;
-use crate::linalg::{self, Matrix};
+use crate::linalg::{self, Matrix, noise_edge};
 use crate::moments::cross_products;
 use crate::tensors::{box_sum, planes_matrix, total};
 

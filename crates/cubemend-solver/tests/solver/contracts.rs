@@ -93,8 +93,8 @@ fn fitting_reads_back_nothing_that_grows_with_the_pixels() {
         fit(&damaged(&landscape(rows, 100, 20), 0.05, lines), &settings, &device).unwrap();
         device.downloaded_bytes() - before
     });
-    // A loop may take another iteration, but one number for each added pixel would be 40,000 bytes.
-    assert!(large < small + 1000, "{small}, then {large}");
+    // A few sums for each line do, but those are less than a byte for each pixel.
+    assert!(large < small + 100 * 100, "{small}, then {large}");
 }
 
 #[test]

@@ -4,3 +4,4 @@ mod contracts;
 mod fidelity;
 mod filling;
 mod scene;
+mod sensor;

@@ -9,10 +9,11 @@ use serde::Serialize;
 
 use super::console::{self, Console};
 use super::options::{InputArgs, MissingArgs};
-use crate::Result;
+use crate::report::Measured;
 use crate::report::words::{Line, amount, band_list, count, defect_list};
 use crate::run::Run;
 use crate::scene::{DefectCounts, Missing, Scene};
+use crate::{DeviceChoice, ErrorKind, Method, Result, repair};
 
 /// Rises when a field of the JSON changes its meaning or goes away.
 const VERSION: u32 = 1;
@@ -33,18 +34,29 @@ pub struct Args {
 impl Args {
     pub fn run(self) -> Result<()> {
         let console = Console::new(false);
-        let options = console.watch(self.missing.options());
+        let options =
+            console.watch(self.missing.options().method(Method::LrsPnp).device(DeviceChoice::Cpu));
         let run = Run::new(&options);
         let input = self.files.files(self.input).open(&run)?;
         input.warnings().for_each(|warning| run.warn(warning));
-        let scene = Scene::survey(input, &run);
+        let examined =
+            Scene::survey(input, &run).and_then(|scene| Ok((measure(&scene, &run)?, scene)));
         console.clear();
-        let scene = scene?;
-        let info = Info::of(&scene, &run);
+        let (measured, scene) = examined?;
+        let info = Info::of(&scene, measured, &run);
         match self.json {
             true => console::print(serde_json::to_string_pretty(&info).expect("it is plain data")),
             false => console::print(info.to_string().trim_end()),
         }
+    }
+}
+
+/// A cube that no model suits can still be described.
+fn measure(scene: &Scene, run: &Run) -> Result<Option<Measured>> {
+    match repair::diagnose(scene, run) {
+        Ok(model) => Ok(Some(Measured::new(model.findings(), scene))),
+        Err(error) if matches!(error.kind(), ErrorKind::Cancelled | ErrorKind::Io(_)) => Err(error),
+        Err(_) => Ok(None),
     }
 }
 
@@ -65,11 +77,13 @@ struct Info<'a> {
     missing: Missing,
     detect: bool,
     defects: DefectCounts,
+    #[serde(flatten)]
+    measured: Option<Measured>,
     warnings: Vec<String>,
 }
 
 impl<'a> Info<'a> {
-    fn of(scene: &'a Scene, run: &Run) -> Self {
+    fn of(scene: &'a Scene, measured: Option<Measured>, run: &Run) -> Self {
         let header = scene.header();
         Self {
             version: VERSION,
@@ -86,6 +100,7 @@ impl<'a> Info<'a> {
             missing: scene.missing(),
             detect: run.options.recipe.detect,
             defects: scene.defects(),
+            measured,
             warnings: run.warnings(),
         }
     }
@@ -163,6 +178,7 @@ impl fmt::Display for Info<'_> {
         let size = [count(rows, "row"), count(cols, "column"), count(bands, "band")].join(" × ");
         f.line("cube", format_args!("{size}, {}", self.sample_type))?;
         self.write_metadata(f)?;
-        self.write_missing(f)
+        self.write_missing(f)?;
+        self.measured.iter().try_for_each(|measured| measured.write(f, None))
     }
 }

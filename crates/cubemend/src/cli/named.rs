@@ -27,7 +27,7 @@ struct ForFiles {
 /// The options that these pairs of name and value set.
 ///
 /// A name is a flag of `cubemend inpaint` with `_` for `-`, and a value is as it would be typed. A
-/// switch is `true` or `false`. `nodata` may come more than once.
+/// switch is `true` or `false`. `nodata` and `ignore` may come more than once.
 pub fn options_by_name(pairs: &[(impl AsRef<str>, impl AsRef<OsStr>)]) -> Result<Options> {
     checked(parse::<ForArrays>(pairs)?.repair.options())
 }

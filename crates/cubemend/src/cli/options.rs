@@ -9,7 +9,8 @@ use super::values::{self, choice};
 use crate::file::InputFiles;
 use crate::options::Recipe;
 use crate::{
-    Ablation, BadBands, Denoiser, DeviceChoice, Dictionary, Method, Options, OutputType, Preset,
+    Ablation, BadBands, Denoiser, DeviceChoice, Dictionary, Fault, Method, Options, OutputType,
+    Preset,
 };
 
 /// How to find the cube in a file.
@@ -97,12 +98,12 @@ pub struct RepairArgs {
 
 impl RepairArgs {
     pub fn options(&self) -> Options {
-        let MethodArgs { method, keep_observed, output_type, seed } = self.method;
+        let MethodArgs { method, ref ignore, keep_observed, output_type, seed } = self.method;
         let MachineArgs { device, threads, memory } = self.machine;
         let solver = Settings { method, seed, ..self.tuning.settings() };
         let options = self.missing.options();
         let recipe = Recipe { solver, keep_observed, output_type, memory, ..options.recipe };
-        Options { recipe, device, threads, ..options }
+        ignore.iter().copied().fold(Options { recipe, device, threads, ..options }, Options::ignore)
     }
 }
 
@@ -112,6 +113,10 @@ struct MethodArgs {
     /// How to repair; lrs-pnp is the fastest
     #[arg(long, default_value_t, value_parser = choice(Method::ALL, Method::name))]
     method: Method,
+    /// Faults not to look for, which then stay; with commas between
+    #[arg(long, value_name = "FAULTS", value_delimiter = ',')]
+    #[arg(value_parser = choice(Fault::ALL, Fault::name))]
+    ignore: Vec<Fault>,
     /// Only fill: observed samples come out bit for bit
     #[arg(long)]
     keep_observed: bool,

@@ -5,7 +5,7 @@ use std::mem;
 use cubemend_compute::Device;
 use cubemend_cube::{Cube, NoData, Observation, SampleType, Samples, Shape};
 use cubemend_io::{Header, Source};
-use cubemend_solver::{Model, Monitor, Settings};
+use cubemend_solver::{LineSums, Model, Monitor, Settings};
 
 use super::mosaic::Mosaic;
 use super::state::History;
@@ -50,6 +50,10 @@ impl<'a> Engine<'a> {
         })
     }
 
+    pub fn line_sums(&mut self, model: &Model, tile: &Observation) -> Result<LineSums> {
+        self.persist(None, |device, _| Ok(model.line_sums(tile.clone(), device)?))
+    }
+
     /// Replaces the cube of `tile` with its repair.
     pub fn repair(
         &mut self,
@@ -72,7 +76,7 @@ impl<'a> Engine<'a> {
             // There is no second try, so the solver may have the samples themselves.
             let cube =
                 mem::replace(&mut tile.cube, Cube::new(Shape { rows: 0, ..shape }, Vec::new()));
-            solve(Observation { cube, background: tile.background.clone() }, &self.device)?
+            solve(Observation { cube, background: tile.background.clone(), ..*tile }, &self.device)?
         };
         tile.cube = cube;
         Ok(history)
@@ -116,7 +120,9 @@ fn in_parts(
     for part in parts.tiles() {
         let background = part.window.positions().map(|(r, c)| whole.background[r * shape.cols + c]);
         let cube = whole.cube.crop(part.window);
-        let (cube, history) = solve(&Observation { cube, background: background.collect() })?;
+        let origin = whole.origin.map(|[row, col]| [row + part.window.row, col + part.window.col]);
+        let (cube, history) =
+            solve(&Observation { cube, background: background.collect(), origin })?;
         mosaic.push(Samples::from(cube).crop(part.kept.within(part.window)), history)?;
     }
     let history = mosaic.histories().last().cloned().unwrap_or_default();

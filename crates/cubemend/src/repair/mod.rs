@@ -8,6 +8,7 @@ mod overview;
 mod pipeline;
 mod plan;
 mod state;
+mod stripes;
 mod tiling;
 
 use std::slice;
@@ -15,7 +16,7 @@ use std::slice;
 use cubemend_compute::Device;
 use cubemend_cube::Samples;
 use cubemend_io::{Header, Source};
-use cubemend_solver::{Model, Settings, unused_settings};
+use cubemend_solver::{LineSums, Model, Settings, unused_settings};
 
 use engine::Engine;
 pub(crate) use mosaic::Mosaic;
@@ -51,12 +52,22 @@ pub(crate) fn repair(scene: &Scene, state: Option<&StateFile>, run: &Run) -> Res
     let identity = state::identity(scene, engine.device(), &run.options.recipe);
     let begun = state.map(|state| state.reopen(&identity, run)).transpose()?.flatten();
     let (tiling, mut stored) = begun.unzip();
-    let model = fit(slice::from_ref(scene), &mut engine, run)?;
+    let model = fit_to_scene(scene, &mut engine, run)?;
     let plan = Plan::new(scene, model, tiling, engine.device(), run);
     if stored.is_none() && !plan.tiling.is_single() {
         stored = state.map(|state| state.create(identity, plan.tiling)).transpose()?;
     }
     solve(scene, plan, stored, engine, run)
+}
+
+/// The model that a repair of `scene` would use.
+pub(crate) fn diagnose(scene: &Scene, run: &Run) -> Result<Model> {
+    fit_to_scene(scene, &mut Engine::open(run)?, run)
+}
+
+/// What a `part` of the scene that `model` was fitted to says of its stripes.
+pub(crate) fn line_sums(part: &Scene, model: &Model, run: &Run) -> Result<LineSums> {
+    stripes::line_sums(part, model, &mut Engine::open(run)?, run)
 }
 
 /// Fits one model to the `parts` of a scene that is never seen whole.
@@ -72,6 +83,14 @@ pub(crate) fn with_model(part: &Scene, model: Model, run: &Run) -> Result<Outcom
 
 pub(crate) fn nothing_observed() -> Error {
     Error::new(ErrorKind::Input, "every sample is missing, so there is nothing to repair from")
+}
+
+fn fit_to_scene(scene: &Scene, engine: &mut Engine, run: &Run) -> Result<Model> {
+    let mut model = fit(slice::from_ref(scene), engine, run)?;
+    if model.has_stripes() && scene.header().shape.pixels() > Model::SAMPLE_PIXELS {
+        model.refit_stripes(&stripes::line_sums(scene, &model, engine, run)?);
+    }
+    Ok(model)
 }
 
 fn fit(parts: &[Scene], engine: &mut Engine, run: &Run) -> Result<Model> {

@@ -83,7 +83,7 @@ fn shrink(scene: &Scene, factor: usize, run: &Run) -> Result<Observation> {
     let shape = Shape::new(whole.rows.div_ceil(factor), whole.cols.div_ceil(factor), bands);
     let (mut sums, mut counts) = (vec![0.0; shape.samples()], vec![0.0f32; shape.samples()]);
     let mut background = vec![true; shape.pixels()];
-    let gather = |strip: Window, Observation { cube, background: unwanted }| {
+    let gather = |strip: Window, Observation { cube, background: unwanted, .. }| {
         for (((row, col), spectrum), is_unwanted) in
             strip.positions().zip(cube.spectra()).zip(unwanted)
         {
@@ -100,5 +100,5 @@ fn shrink(scene: &Scene, factor: usize, run: &Run) -> Result<Observation> {
     pass(&strips(whole), (run, Stage::Survey), read, gather)?;
     // Where nothing is observed, 0 / 0 is NaN.
     sums.iter_mut().zip(counts).for_each(|(sum, count)| *sum /= count);
-    Ok(Observation { cube: Cube::new(shape, sums), background })
+    Ok(Observation { cube: Cube::new(shape, sums), background, origin: None })
 }

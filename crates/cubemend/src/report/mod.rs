@@ -1,5 +1,6 @@
 //! What a repair found and did.
 
+mod sensor;
 mod summary;
 pub(crate) mod words;
 
@@ -9,6 +10,8 @@ use std::time::Duration;
 use cubemend_cube::{SampleType, Shape};
 use cubemend_solver::Findings;
 use serde::Serialize;
+
+pub(crate) use sensor::Measured;
 
 use crate::options::Recipe;
 use crate::repair::{History, Outcome};
@@ -39,8 +42,8 @@ struct Contents {
     missing: Missing,
     interpolated_bands: Vec<usize>,
     defects: DefectCounts,
-    rank: usize,
-    noise: Vec<Option<f64>>,
+    #[serde(flatten)]
+    measured: Measured,
     fill_error: FillError,
     tiles: usize,
     resumed_tiles: usize,
@@ -57,12 +60,8 @@ struct FillError {
 
 impl Report {
     pub(crate) fn new(scene: &Scene, outcome: &Outcome, run: &Run, time: Duration) -> Self {
-        let Findings { noise, rank, empty_bands, fill_error, .. } = outcome.model.findings();
+        let findings @ Findings { empty_bands, fill_error, .. } = outcome.model.findings();
         let (header, bands, units) = (scene.header(), scene.bands(), scene.units());
-        let mut levels = vec![None; header.shape.bands];
-        for (index, (&band, level)) in bands.iter().zip(noise).enumerate() {
-            levels[band] = level.map(|level| units.stored_size(index, level));
-        }
         let rmse = fill_error.rmse().map(|rmse| units.stored_rms(rmse));
         let residuals = outcome.mosaic.histories().to_vec();
         Self(Box::new(Contents {
@@ -78,8 +77,7 @@ impl Report {
             missing: scene.missing(),
             interpolated_bands: empty_bands.iter().map(|&index| bands[index]).collect(),
             defects: scene.defects(),
-            rank: *rank,
-            noise: levels,
+            measured: Measured::new(findings, scene),
             fill_error: FillError { rmse: rmse.ok(), reason: rmse.err() },
             tiles: residuals.len(),
             resumed_tiles: outcome.resumed_tiles,
@@ -111,12 +109,12 @@ impl Report {
 
     /// The standard deviation of the noise in each band, where it could be measured.
     pub fn noise(&self) -> &[Option<f64>] {
-        &self.0.noise
+        &self.0.measured.noise
     }
 
     /// How many spectral components the scene was found to have.
     pub fn rank(&self) -> usize {
-        self.0.rank
+        self.0.measured.rank
     }
 
     /// The expected root-mean-square error of the filled samples, if it could be estimated. It

@@ -77,17 +77,7 @@ impl Contents {
     }
 
     fn write_findings(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        let mut levels: Vec<f64> = self.noise.iter().flatten().copied().collect();
-        levels.sort_by(f64::total_cmp);
-        if let Some(last) = levels.len().checked_sub(1) {
-            let [least, median, most] =
-                [0, last / 2, last].map(|index| three_digits(levels[index]));
-            let range =
-                if least == most { String::new() } else { format!(" ({least} to {most} by band)") };
-            let fate = if self.settings.keep_observed { "kept" } else { "removed" };
-            f.line("noise", format_args!("{median}{range}, {fate}"))?;
-        }
-        f.line("rank", self.rank)?;
+        self.measured.write(f, Some(!self.settings.keep_observed))?;
         match self.fill_error {
             _ if self.missing.holes == 0 => Ok(()),
             FillError { rmse: Some(rmse), .. } => {

@@ -42,6 +42,8 @@ pub(crate) struct Scene {
     units: Units,
     output: Output,
     defects: DefectCounts,
+    /// Where it lies in the larger scene that it may be a part of.
+    origin: [usize; 2],
 }
 
 /// A window of a scene, ready for the solver.
@@ -74,15 +76,23 @@ impl Scene {
             false => cubemend_cube::background(&survey.blank),
         };
         let output = Output::new(&input, survey.peak, &run.options.recipe)?;
-        Ok(Self { units: Units::of(&input), output, input, survey, background, defects: counts })
+        Ok(Self {
+            units: Units::of(&input),
+            output,
+            input,
+            survey,
+            background,
+            defects: counts,
+            origin: [0, 0],
+        })
     }
 
-    /// Takes the background from the larger scene that this is a part of.
-    pub fn with_background(self, outside: Region) -> Self {
+    /// Makes this the part of a larger scene that begins at `origin`, and takes the background from there.
+    pub fn into_part(self, origin: [usize; 2], outside: Region) -> Self {
         let Window { rows, cols, .. } = outside.bounds();
         let is_background =
             |row, col| outside.contains(row, col) && self.survey.blank.contains(row, col);
-        Self { background: Region::from_fn(rows, cols, is_background), ..self }
+        Self { background: Region::from_fn(rows, cols, is_background), origin, ..self }
     }
 
     pub fn header(&self) -> &Header {
@@ -167,6 +177,7 @@ impl Scene {
         }
         self.units.level(&mut cube);
         let background = window.positions().map(|(row, col)| self.is_unwanted(row, col)).collect();
-        Ok(Piece { window, samples, observation: Observation { cube, background }, holes })
+        let origin = Some([self.origin[0] + window.row, self.origin[1] + window.col]);
+        Ok(Piece { window, samples, observation: Observation { cube, background, origin }, holes })
     }
 }

@@ -4,6 +4,8 @@ pub(crate) mod bm3d;
 pub(crate) mod cosines;
 pub(crate) mod dct;
 pub(crate) mod groups;
+pub(crate) mod levels;
+pub(crate) mod lines;
 pub(crate) mod matrices;
 pub(crate) mod patches;
 pub(crate) mod rare;

@@ -16,6 +16,11 @@ impl Extent {
         [self.rows, self.cols, self.bands].map(|len| len as usize)
     }
 
+    /// How many cells of 2 × 2 pixels and 2 bands there are along each axis.
+    pub fn cells(self) -> [usize; 3] {
+        self.dims().map(|len| len.div_ceil(2))
+    }
+
     /// The words of one pixel.
     pub fn words(self) -> usize {
         self.bands as usize / 4 + 1

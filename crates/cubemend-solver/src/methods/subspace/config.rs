@@ -2,7 +2,7 @@
 
 use crate::admm::Admm;
 use crate::auto::Auto;
-use crate::settings::Dictionary;
+use crate::settings::{Dictionary, Faults};
 use crate::steps::sparse::SpatialConfig;
 
 #[derive(Clone, Copy, Debug)]
@@ -20,6 +20,8 @@ pub(crate) struct Config {
     /// the one that unit noise has. The sparse step has removed most of that, so it is small.
     pub svt_weight: f32,
     pub network: NetworkConfig,
+    /// The faults that the sensor model leaves in the scene.
+    pub ignored: Faults,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -52,6 +54,7 @@ impl Default for Config {
             dictionary: Dictionary::Dct,
             prior: Prior::Network,
             svt_weight: 0.01,
+            ignored: Faults::default(),
             network: NetworkConfig { weight: 1.0, peak_rate: 0.005, steps: Auto::FromData },
         }
     }

@@ -65,10 +65,12 @@ pub(super) fn fill_error(
     for (index, (y, gaps)) in crops.iter().zip(gaps).enumerate() {
         let Shape { rows, cols, bands } = gaps.shape;
         let (planes, difficulty) = fill(y)?;
-        let full = spectral.reconstruct(&planes, y, device);
-        let wanted = gaps.background.iter().map(|&outside| f32::from(!outside)).collect();
-        let missing = spectra_matrix(y.clone()).is_nan().float().sum_dim(1)
-            * device.upload(wanted, [rows * cols, 1]);
+        let full = spectral.reconstruct(&planes, y, device)?;
+        let wanted = gaps
+            .spectra()
+            .zip(&gaps.background)
+            .map(|(lost, &outside)| lost.iter().filter(|&&lost| lost && !outside).count() as f32);
+        let missing = device.upload(wanted.collect(), [rows * cols, 1]);
         real += difficulty.tally(missing.clone(), missing.zeros_like(), device)?;
 
         for _ in 0..MOST_ROUNDS.div_ceil(crops.len()) {
@@ -82,7 +84,8 @@ pub(super) fn fill_error(
                     samples.filter(|((hides, lost), wanted)| **wanted && !**lost && **hides == 0.0);
                 new.map(|((hides, _), _)| *hides = 1.0).count() as f32 / bands as f32
             });
-            let hides = device.upload(hides, y.dims());
+            // An outlier is no hole, but nor is it a sample to check a fill against.
+            let hides = device.upload(hides, y.dims()).mask_fill(y.clone().is_nan(), 0.0);
             let (planes, difficulty) =
                 fill(&y.clone().mask_fill(hides.clone().greater_elem(0.0), f32::NAN))?;
             let blind = spectral.synthesise(&planes, device);

@@ -89,7 +89,7 @@ impl Subspace {
     ) -> Result<(Tensor<3>, Vec<Residuals>)> {
         let images = self.spectral.project(spectra, context.device);
         let (x, history) = self.iterate(&images, config, context.part(0.0..0.95))?;
-        Ok((self.spectral.reconstruct(&x, spectra, context.device), history))
+        Ok((self.spectral.reconstruct(&x, spectra, context.device)?, history))
     }
 
     fn iterate(
