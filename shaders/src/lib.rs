@@ -37,6 +37,7 @@ macro_rules! shaders {
 shaders! {
     ANSCOMBE = "anscombe" + "missing";
     BAND_SUMS = "band_sums" + "missing" + "levels";
+    ADAM = "adam";
     BM3D_FILTER = "bm3d_filter" + "bm3d";
     BM3D_MATCH = "bm3d_match" + "bm3d";
     BM3D_MERGE = "bm3d_merge";
@@ -44,6 +45,9 @@ shaders! {
     CELL_ADD = "cell_add";
     CELL_SUMS = "cell_sums" + "missing";
     CONDITION = "condition" + "missing";
+    CONV = "conv" + "layer";
+    CONV_INPUT = "conv_input" + "layer";
+    CONV_WEIGHTS = "conv_weights" + "layer";
     CORRELATE = "correlate" + "missing";
     COSINE_THRESHOLD = "cosine_threshold" + "patches" + "cosines" + "soft";
     COSINE_WIENER = "cosine_wiener" + "patches" + "cosines";

@@ -10,6 +10,7 @@
 //! [cubemend](https://docs.rs/cubemend), which is the stable interface.
 
 mod adapter;
+mod autodiff;
 mod device;
 mod faults;
 mod kernels;
@@ -19,6 +20,7 @@ mod simd;
 
 pub use adapter::{Adapter, adapters};
 pub use device::{Device, DeviceChoice, DeviceError};
+pub use kernels::adam::adam;
 pub use kernels::anscombe::{destabilise, stabilise};
 pub use kernels::band_sums::BandSum;
 pub use kernels::bridge::bridge;
@@ -36,6 +38,7 @@ pub use kernels::synthesise::synthesise;
 pub use kernels::wiener::wiener;
 pub use kernels::x_update::{DataTerm, Split, x_update};
 pub use operations::bm3d::bm3d;
+pub use operations::convolution::Convolution;
 pub use operations::faint::restore_faint;
 pub use operations::local_linear::local_linear;
 pub use operations::nl_bayes::NlBayes;

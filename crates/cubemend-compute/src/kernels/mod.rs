@@ -2,6 +2,7 @@
 //!
 //! A kernel that is of use by itself has its function here too. `shared` mirrors the shaders' own.
 
+pub(crate) mod adam;
 pub(crate) mod anscombe;
 pub(crate) mod band_sums;
 pub(crate) mod bm3d_filter;
@@ -11,6 +12,9 @@ pub(crate) mod bridge;
 pub(crate) mod cell_add;
 pub(crate) mod cell_sums;
 pub(crate) mod condition;
+pub(crate) mod conv;
+pub(crate) mod conv_input;
+pub(crate) mod conv_weights;
 pub(crate) mod correlate;
 pub(crate) mod cosine_threshold;
 pub(crate) mod cosine_wiener;

@@ -1,6 +1,7 @@
 //! Operations that are made of several kernels, or that work out their parameters.
 
 pub(crate) mod bm3d;
+pub(crate) mod convolution;
 pub(crate) mod faint;
 pub(crate) mod local_linear;
 pub(crate) mod nl_bayes;

@@ -5,6 +5,7 @@ mod cosines;
 mod elementwise;
 mod launch;
 mod local_linear;
+mod network;
 mod nl_bayes;
 mod nlm;
 mod patches;

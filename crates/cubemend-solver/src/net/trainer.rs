@@ -1,21 +1,25 @@
 //! Adam on a U-net. Autodiff stays inside this file: tensors go in and come out without it.
 
-use burn::module::Module;
-use burn::optim::{AdamConfig, GradientsParams, ModuleOptimizer};
-use burn::tensor::Tensor;
+use std::collections::VecDeque;
+
+use burn::module::{Module, ModuleMapper, Param};
+use burn::tensor::{Gradients, Tensor};
+use cubemend_compute::adam;
 
 use super::unet::UNet;
 
 /// A net in training.
 pub struct Trainer {
     net: UNet,
-    adam: ModuleOptimizer,
+    /// Adam's state for each of its tensors, in the order in which they are visited.
+    states: VecDeque<Tensor<2>>,
+    steps: i32,
 }
 
 impl Trainer {
     /// Starts training `net`.
     pub fn new(net: UNet) -> Self {
-        Self { net: net.train(), adam: AdamConfig::new().with_epsilon(1e-8).init() }
+        Self { net: net.train(), states: VecDeque::new(), steps: 0 }
     }
 
     /// Takes one step down `loss`, and returns the output from before that step.
@@ -26,14 +30,43 @@ impl Trainer {
         loss: impl FnOnce(Tensor<4>) -> Tensor<1>,
     ) -> Tensor<4> {
         let output = self.net.forward(input.clone().autodiff());
-        let gradients = GradientsParams::from_grads(loss(output.clone()).backward(), &self.net);
-        self.net = self.adam.step(f64::from(rate), self.net.clone(), gradients);
+        let gradients = loss(output.clone()).backward();
+        self.steps += 1;
+        let mut update = Update { gradients, states: &mut self.states, rate, step: self.steps };
+        self.net = self.net.clone().map(&mut update);
         output.without_autodiff()
     }
 
     /// The net as it now is.
     pub fn net(&self) -> UNet {
         self.net.valid()
+    }
+}
+
+/// One step of Adam on each tensor of a net.
+struct Update<'a> {
+    gradients: Gradients,
+    states: &'a mut VecDeque<Tensor<2>>,
+    rate: f32,
+    step: i32,
+}
+
+impl ModuleMapper for Update<'_> {
+    fn map_float<const D: usize>(&mut self, param: Param<Tensor<D>>) -> Param<Tensor<D>> {
+        param.map(|old| {
+            let gradient =
+                old.grad_remove(&mut self.gradients).expect("every weight bears on the output");
+            let state =
+                (self.step > 1).then(|| self.states.pop_front()).flatten().unwrap_or_else(|| {
+                    let start: Tensor<2> = old.clone().without_autodiff().reshape([1, -1]);
+                    Tensor::cat(vec![start.clone(), start.zeros_like(), start.zeros_like()], 0)
+                });
+            let state = adam(state, &gradient.reshape([-1]), self.rate, self.step);
+            // Adding zero makes a copy, where a view would keep the next step from working in place.
+            let new = (state.clone().narrow(0, 0, 1) + 0.0).reshape(old.dims());
+            self.states.push_back(state);
+            new.autodiff().require_grad()
+        })
     }
 }
 

@@ -1,23 +1,26 @@
 //! A U-net of nested levels, for images of any size.
+//!
+//! Inside, images are batch × rows × columns × channels, as the convolution kernels want them.
 
 use burn::module::{Module, ModuleMapper, ModuleVisitor, Param};
-use burn::nn::conv::{Conv2d, Conv2dConfig};
-use burn::nn::{InstanceNorm, InstanceNormConfig, PaddingConfig2d};
+use burn::nn::{InstanceNorm, InstanceNormConfig};
 use burn::tensor::activation::{leaky_relu, sigmoid};
-use burn::tensor::module::interpolate;
-use burn::tensor::ops::{InterpolateMode, InterpolateOptions, PadMode};
+use burn::tensor::ops::PadMode;
 use burn::tensor::{Tensor, s};
-use cubemend_compute::Device;
+use cubemend_compute::{Convolution, Device};
 use rand::{RngExt, SeedableRng};
 
 use super::config::UNetConfig;
 use crate::error::Result;
 
+/// The leaky ReLU's slope, as in the published net.
+const SLOPE: f32 = 0.2;
+
 /// Maps a batch of images to images of the same size.
 #[derive(Module, Debug)]
 pub struct UNet {
     levels: Vec<Level>,
-    head: Conv2d,
+    head: Unit,
     generator: bool,
 }
 
@@ -34,9 +37,12 @@ struct Level {
 /// A convolution, a normalisation if the net has them, and a leaky ReLU.
 #[derive(Module, Debug)]
 struct Unit {
-    conv: Conv2d,
+    /// As [`Convolution`] lays them out, biases included.
+    weights: Param<Tensor<2>>,
     norm: Option<InstanceNorm>,
-    reflect: bool,
+    side: usize,
+    stride: usize,
+    slope: f32,
 }
 
 impl UNet {
@@ -61,18 +67,21 @@ impl UNet {
             }
         });
         let levels = levels.collect();
-        let mut head = builder.conv([widths[0], config.outputs], 1, 1);
+        let mut head =
+            Unit { norm: None, slope: 1.0, ..builder.unit([widths[0], config.outputs], 1, 1) };
         if !config.generator {
             // A correction starts at nothing, so a net that has learned little does little harm.
-            head.weight = Param::from_tensor(head.weight.val().zeros_like());
-            head.bias = None;
+            head.weights = Param::from_tensor(head.weights.val().zeros_like());
         }
         Self { levels, head, generator: config.generator }
     }
 
     /// Runs the net on a batch × channels × rows × columns tensor.
     pub fn forward(&self, input: Tensor<4>) -> Tensor<4> {
-        let output = self.head.forward(descend(&self.levels, input));
+        let output = self
+            .head
+            .forward(descend(&self.levels, input.permute([0, 2, 3, 1])))
+            .permute([0, 3, 1, 2]);
         if self.generator { sigmoid(output) } else { output }
     }
 
@@ -108,42 +117,53 @@ impl UNet {
 
 fn descend(levels: &[Level], input: Tensor<4>) -> Tensor<4> {
     let Some((level, inner)) = levels.split_first() else { return input };
-    let [_, _, rows, cols] = input.dims();
+    let [_, rows, cols, _] = input.dims();
     let through = |units: &[Unit], input: Tensor<4>| {
         units.iter().fold(input, |images, unit| unit.forward(images))
     };
 
-    let deep = descend(inner, through(&level.down, input.clone()));
-    let doubled = [rows, cols].map(|len| len.next_multiple_of(2));
-    let mut joined = interpolate(
-        deep,
-        InterpolateOptions::new(InterpolateMode::Nearest).with_output_size(doubled),
-    );
-    if doubled != [rows, cols] {
-        joined = joined.slice(s![.., .., ..rows, ..cols]);
+    let mut joined = doubled(descend(inner, through(&level.down, input.clone())));
+    if joined.dims()[1..3] != [rows, cols] {
+        joined = joined.slice(s![.., ..rows, ..cols]);
     }
     if let Some(skip) = &level.skip {
-        joined = Tensor::cat(vec![skip.forward(input), joined], 1);
+        joined = Tensor::cat(vec![skip.forward(input), joined], 3);
     }
-    through(&level.up, normalise(&level.joined, joined))
+    if let Some(norm) = &level.joined {
+        joined = in_planes(joined, |planes| norm.forward(planes));
+    }
+    through(&level.up, joined)
 }
 
-fn normalise(norm: &Option<InstanceNorm>, images: Tensor<4>) -> Tensor<4> {
-    match norm {
-        Some(norm) => norm.forward(images),
-        None => images,
-    }
+/// Each pixel twice across and twice down.
+fn doubled(images: Tensor<4>) -> Tensor<4> {
+    let [batch, rows, cols, channels] = images.dims();
+    let wide =
+        Tensor::cat(vec![images.clone(), images], 3).reshape([batch, rows, 1, 2 * cols * channels]);
+    Tensor::cat(vec![wide.clone(), wide], 2).reshape([batch, 2 * rows, 2 * cols, channels])
+}
+
+/// Runs `work`, which wants the channels before the rows.
+fn in_planes(images: Tensor<4>, work: impl FnOnce(Tensor<4>) -> Tensor<4>) -> Tensor<4> {
+    work(images.permute([0, 3, 1, 2])).permute([0, 2, 3, 1])
 }
 
 impl Unit {
     fn forward(&self, mut images: Tensor<4>) -> Tensor<4> {
-        if self.reflect {
-            let [_, _, rows, cols] = images.dims();
+        let Self { side, stride, slope, .. } = *self;
+        let Some(norm) = &self.norm else {
+            return Convolution { side, stride, padding: side / 2, slope }
+                .apply(images, self.weights.val());
+        };
+        if side > 1 {
             // A single row or column has nothing to reflect.
-            let mode = if rows.min(cols) > 1 { PadMode::Reflect } else { PadMode::Edge };
-            images = images.pad([(1, 1), (1, 1)], mode);
+            let mode =
+                if images.dims()[1..3].contains(&1) { PadMode::Edge } else { PadMode::Reflect };
+            images = images.pad([(1, 1), (1, 1), (0, 0)], mode);
         }
-        leaky_relu(normalise(&self.norm, self.conv.forward(images)), 0.2)
+        let sums =
+            Convolution { side, stride, padding: 0, slope: 1.0 }.apply(images, self.weights.val());
+        in_planes(sums, |planes| leaky_relu(norm.forward(planes), slope.into()))
     }
 }
 
@@ -154,35 +174,22 @@ struct Builder<'a, R> {
 }
 
 impl<R: rand::Rng> Builder<'_, R> {
-    fn unit(&mut self, channels: [usize; 2], side: usize, stride: usize) -> Unit {
-        Unit {
-            conv: self.conv(channels, side, stride),
-            norm: self.norm(channels[1]),
-            reflect: self.generator && side > 1,
+    /// Weights and biases are uniform in ±1/√fan-in, as in PyTorch, and drawn in its order.
+    fn unit(&mut self, [inputs, outputs]: [usize; 2], side: usize, stride: usize) -> Unit {
+        let (taps, terms) = (side * side, side * side * inputs);
+        let bound = (terms as f32).sqrt().recip();
+        let mut weights = vec![0.0; (terms + 1) * outputs];
+        let row = |drawn: usize| drawn % taps * inputs + drawn % terms / taps;
+        let places = (0..terms * outputs).map(|drawn| row(drawn) * outputs + drawn / terms);
+        for place in places.chain(terms * outputs..weights.len()) {
+            weights[place] = self.rng.random_range(-bound..bound);
         }
+        let weights = Param::from_tensor(self.device.upload(weights, [terms + 1, outputs]));
+        Unit { weights, norm: self.norm(outputs), side, stride, slope: SLOPE }
     }
 
     fn norm(&self, channels: usize) -> Option<InstanceNorm> {
         self.generator.then(|| InstanceNormConfig::new(channels).init(self.device.burn()))
-    }
-
-    /// Weights and biases are uniform in ±1/√fan-in, as in PyTorch.
-    fn conv(&mut self, [inputs, outputs]: [usize; 2], side: usize, stride: usize) -> Conv2d {
-        let bound = ((inputs * side * side) as f32).sqrt().recip();
-        let mut draw =
-            |count: usize| (0..count).map(|_| self.rng.random_range(-bound..bound)).collect();
-        let weight =
-            self.device.upload(draw(outputs * inputs * side * side), [outputs, inputs, side, side]);
-        let bias = self.device.upload(draw(outputs), [outputs]);
-        let zeros = if self.generator { 0 } else { side / 2 };
-        let config = Conv2dConfig::new([inputs, outputs], [side; 2])
-            .with_stride([stride; 2])
-            .with_padding(PaddingConfig2d::Explicit(zeros, zeros, zeros, zeros));
-        Conv2d {
-            weight: Param::from_tensor(weight),
-            bias: Some(Param::from_tensor(bias)),
-            ..config.init(self.device.burn())
-        }
     }
 }
 
@@ -213,7 +220,7 @@ mod tests {
         for config in [UNetConfig::small(3, 3), narrow] {
             // A new correction net has a head of zeros, and would give zeros whatever was lost.
             let mut net = net(&config);
-            net.head.weight = net.head.weight.map(|weight| weight + 0.5);
+            net.head.weights = net.head.weights.map(|weight| weight + 0.5);
             let copy = UNet::load(&config, &net.save(&device).unwrap(), &device);
             for [rows, cols] in [[1, 1], [1, 40], [5, 5], [37, 53]] {
                 let input = device.upload(

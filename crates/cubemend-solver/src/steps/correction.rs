@@ -6,8 +6,6 @@
 //! better than a network can learn to from one image.
 
 use burn::tensor::Tensor;
-use burn::tensor::module::avg_pool2d;
-use burn::tensor::ops::AvgPoolOptions;
 use cubemend_compute::Device;
 use serde::{Deserialize, Serialize};
 
@@ -15,7 +13,7 @@ use super::step::Step;
 use crate::context::Context;
 use crate::error::Result;
 use crate::net::{UNet, UNetConfig};
-use crate::tensors::along;
+use crate::tensors::{along, box_sum};
 
 /// A trained network, in host memory.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -42,19 +40,17 @@ impl CorrectionNet {
         UNetConfig::small(2 * planes + 1, planes)
     }
 
-    /// The net's input, for a batch of images in its units and the masks of their holes.
+    /// The net's input, for `images` in its units and the mask of their `holes`.
     ///
     /// Detail is tiny beside the image itself and is all that matters, so the net gets the detail
     /// at two scales and not the image.
-    pub fn features(images: Tensor<4>, holes: Tensor<4>) -> Tensor<4> {
-        let blur = |images: Tensor<4>| {
-            let window = AvgPoolOptions::new([3, 3]).with_stride([1, 1]).with_padding([1, 1]);
-            avg_pool2d(images, window.with_count_include_pad(false))
-        };
+    pub fn features(images: Tensor<3>, holes: Tensor<3>) -> Tensor<3> {
+        let shares = box_sum(holes.ones_like(), 1).recip().expand(images.dims());
+        let blur = |images: Tensor<3>| box_sum(images, 1) * shares.clone();
         let blurred = blur(images.clone());
         let fine = (images - blurred.clone()) * 2.0;
         let coarse = blurred.clone() - blur(blur(blurred));
-        Tensor::cat(vec![fine, coarse, holes], 1)
+        Tensor::cat(vec![fine, coarse, holes], 0)
     }
 
     /// What `net` would add to the `holes` of `planes` in this `iteration`. Both are in its units.
@@ -70,8 +66,7 @@ impl CorrectionNet {
         let (sign, is_turned) =
             (if iteration % 2 == 1 { -1.0 } else { 1.0 }, matches!(iteration % 4, 1 | 2));
         let turn = |planes: Tensor<3>| if is_turned { planes.flip([1, 2]) } else { planes };
-        let features =
-            Self::features(turn(planes * sign).unsqueeze(), turn(holes.clone()).unsqueeze());
+        let features = Self::features(turn(planes * sign), turn(holes.clone())).unsqueeze();
         turn(net.forward(features).squeeze_dim(0)) * (holes.clone() * sign)
     }
 

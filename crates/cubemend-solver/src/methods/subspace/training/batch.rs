@@ -6,6 +6,7 @@ use rand::RngExt;
 
 use super::example::{Example, Role};
 use crate::context::Rng;
+use crate::steps::correction::CorrectionNet;
 use crate::tensors::{along, planes_matrix};
 
 /// Many small windows teach more than a few large ones of the same cost.
@@ -13,10 +14,9 @@ const WINDOWS: usize = 12;
 const SIDE: usize = 12;
 const AREA: usize = SIDE * SIDE;
 
-/// Windows × planes × rows × columns. `holes` has one plane.
+/// Windows × planes × rows × columns.
 pub(super) struct Batch {
-    pub input: Tensor<4>,
-    pub holes: Tensor<4>,
+    pub features: Tensor<4>,
     pub target: Tensor<4>,
     /// Each sample's weight in the loss.
     pub weight: Tensor<4>,
@@ -29,7 +29,7 @@ impl Batch {
 /// Draws batches. The host chooses the pixels, and the device gathers them.
 pub(super) struct Batches<'a> {
     examples: &'a [Example],
-    /// The input and then the target of every pixel of every example: pixels × 2 planes.
+    /// The features and then the target of every pixel of every example, in a row each.
     pool: Tensor<2>,
     weights: Tensor<4>,
     device: &'a Device,
@@ -43,9 +43,12 @@ impl<'a> Batches<'a> {
         weights: &[f32],
         device: &'a Device,
     ) -> Self {
-        let both = |pair: &[Tensor<3>; 2]| planes_matrix(Tensor::cat(pair.to_vec(), 0)).transpose();
-        let pool = Tensor::cat(pairs.iter().map(both).collect(), 0);
-        Self { examples, pool, weights: along(1, weights, device), device }
+        let rows = |(example, [input, target]): (&Example, &[Tensor<3>; 2])| {
+            let features = CorrectionNet::features(input.clone(), example.holes.clone());
+            planes_matrix(Tensor::cat(vec![features, target.clone()], 0)).transpose()
+        };
+        let pool = Tensor::cat(examples.iter().zip(pairs).map(rows).collect(), 0);
+        Self { examples, pool, weights: along(3, weights, device), device }
     }
 
     /// Windows about random pixels that are trained on.
@@ -53,8 +56,8 @@ impl<'a> Batches<'a> {
     /// They are negated and turned by 180° at random, which one image needs to teach more than
     /// itself. Mirroring would do harm: it hides the directions that the scene runs in.
     pub fn draw(&self, rng: &mut Rng) -> Batch {
-        // For each pixel: its place in the pool, its sign, whether it is a hole, and whether it counts.
-        let mut choices = [[0.0; Batch::PIXELS]; 4];
+        // For each pixel: its place in the pool, its sign, and whether it counts.
+        let mut choices = [[0.0; Batch::PIXELS]; 3];
         for window in 0..WINDOWS {
             let index = rng.random_range(0..self.examples.len());
             let first: usize =
@@ -70,17 +73,24 @@ impl<'a> Batches<'a> {
                 );
                 choices[0][to] = (first + from) as f32;
                 choices[1][to] = if is_negated { -1.0 } else { 1.0 };
-                choices[2][to] = f32::from(role != Role::Seen);
-                choices[3][to] = f32::from(role == Role::Training);
+                choices[2][to] = f32::from(role == Role::Training);
             }
         }
-        let [places, signs, holes, counts] =
-            choices.map(|values| self.device.upload(values.to_vec(), [WINDOWS, 1, SIDE, SIDE]));
-        let planes = self.pool.dims()[1] / 2;
+        let [places, signs, counts] =
+            choices.map(|values| self.device.upload(values.to_vec(), [WINDOWS, SIDE, SIDE, 1]));
         let drawn = self.pool.clone().select(0, places.flatten::<1>(0, 3).int());
-        let drawn = drawn.reshape([WINDOWS, SIDE, SIDE, 2 * planes]).permute([0, 3, 1, 2]) * signs;
-        let [input, target] = [0, planes].map(|first| drawn.clone().narrow(1, first, planes));
-        Batch { input, holes, target, weight: counts * self.weights.clone() }
+        let drawn: Tensor<4> = drawn.reshape([WINDOWS as i32, SIDE as i32, SIDE as i32, -1]);
+        // All but the mask of the holes, which is the last feature, changes its sign with the image.
+        let planes = self.weights.dims()[3];
+        let features = drawn.clone().narrow(3, 0, 2 * planes) * signs.clone();
+        let features = Tensor::cat(
+            vec![features, drawn.clone().narrow(3, 2 * planes, 1) * signs.clone().abs()],
+            3,
+        );
+        let target = drawn.narrow(3, 2 * planes + 1, planes) * signs;
+        let [features, target, weight] =
+            [features, target, counts * self.weights.clone()].map(|it| it.permute([0, 3, 1, 2]));
+        Batch { features, target, weight }
     }
 }
 

@@ -139,11 +139,10 @@ fn learn(
     context: Context,
 ) -> Result<()> {
     for step in 0..steps {
-        let Batch { input, holes, target, weight } = batches.draw(rng);
+        let Batch { features, target, weight } = batches.draw(rng);
         // A short ramp up, and a long one down to nothing, which averages the last batches.
         let progress = (step as f32 + 0.5) / steps as f32;
         let rate = peak_rate * (20.0 * progress).min(1.0 - progress);
-        let features = CorrectionNet::features(input, holes);
         trainer.step(&features, rate, |output| masked_mse(output, &target, &weight));
         context.step(step, steps).done()?;
     }

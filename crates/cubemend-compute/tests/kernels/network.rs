@@ -1,0 +1,88 @@
+//! The kernels that train a network.
+
+use burn::tensor::Tensor;
+use burn::tensor::activation::leaky_relu;
+use burn::tensor::module::conv2d;
+use burn::tensor::ops::ConvOptions;
+use cubemend_compute::{Convolution, Device, adam};
+
+use crate::support::{Stack, check, devices};
+
+#[test]
+fn a_layer_and_its_gradients_agree_with_burns_own() {
+    let (devices, cpu) = (devices(), Device::cpu());
+    for ([batch, rows, cols, inputs], outputs, [side, stride, padding]) in [
+        ([2, 7, 9, 5], 19, [3, 1, 1]),
+        ([3, 6, 5, 17], 16, [3, 2, 1]),
+        ([1, 8, 7, 2], 3, [3, 2, 0]),
+        ([2, 1, 1, 4], 1, [1, 1, 0]),
+    ] {
+        let terms = side * side * inputs;
+        let (images, weights) = (
+            Stack::noise([batch, rows, cols * inputs], 1),
+            Stack::noise([1, terms + 1, outputs], 2),
+        );
+        // The output, and the gradients of a loss that weighs each of its numbers differently.
+        let run = |device: &Device, layer: &dyn Fn(Tensor<4>, Tensor<2>) -> Tensor<4>| {
+            let [x, w] =
+                [&images, &weights].map(|values| values.on(device).autodiff().require_grad());
+            let output: Tensor<3> =
+                layer(x.clone().reshape([batch, rows, cols, inputs]), w.clone().squeeze_dim(0))
+                    .flatten(2, 3);
+            let gradients = (output.clone() * Stack::noise(output.dims(), 3).on(device).autodiff())
+                .sum()
+                .backward();
+            [output.without_autodiff(), x.grad(&gradients).unwrap(), w.grad(&gradients).unwrap()]
+        };
+        let wanted = run(&cpu, &|x, w| {
+            let kernel = w
+                .clone()
+                .narrow(0, 0, terms)
+                .reshape([side, side, inputs, outputs])
+                .permute([3, 2, 0, 1]);
+            let options = ConvOptions::new([stride; 2], [padding; 2], [1; 2], 1);
+            let sums = conv2d(
+                x.permute([0, 3, 1, 2]),
+                kernel,
+                Some(w.narrow(0, terms, 1).reshape([outputs])),
+                options,
+            );
+            leaky_relu(sums, 0.2).permute([0, 2, 3, 1])
+        });
+        let layer = Convolution { side, stride, padding, slope: 0.2 };
+        for (index, wanted) in wanted.into_iter().enumerate() {
+            check(&devices, &Stack::read(wanted, &cpu), 1e-4, |device| {
+                run(device, &|x, w| layer.apply(x, w))[index].clone()
+            });
+        }
+    }
+}
+
+#[test]
+fn adam_follows_its_definition() {
+    let dims = [1, 1, 300];
+    let (start, gradients) =
+        (Stack::noise(dims, 0), [1, 2, 3].map(|seed| Stack::noise(dims, seed)));
+    let wanted = Stack::from_fn(dims, |at| {
+        let (mut value, mut mean, mut square) = (start[at], 0.0, 0.0);
+        for (step, gradient) in (1..).zip(&gradients) {
+            mean = 0.9 * mean + 0.1 * gradient[at];
+            square = 0.999 * square + 0.001 * gradient[at].powi(2);
+            value -= 0.1 * mean
+                / (1.0 - 0.9_f64.powi(step))
+                / ((square / (1.0 - 0.999_f64.powi(step))).sqrt() + 1e-8);
+        }
+        value
+    });
+    check(&devices(), &wanted, 1e-4, |device| {
+        let state = Tensor::cat(
+            vec![start.on(device).squeeze_dim(0), Tensor::zeros([2, 300], device.burn())],
+            0,
+        );
+        let steps = (1..).zip(&gradients);
+        let state = steps.fold(state, |state, (step, gradient)| {
+            adam(state, &gradient.on(device).flatten(0, 2), 0.1, step)
+        });
+        state.narrow(0, 0, 1).unsqueeze()
+    });
+}
