@@ -35,9 +35,9 @@ macro_rules! shaders {
 }
 
 shaders! {
+    ADAM = "adam";
     ANSCOMBE = "anscombe" + "missing";
     BAND_SUMS = "band_sums" + "missing" + "levels";
-    ADAM = "adam";
     BM3D_FILTER = "bm3d_filter" + "bm3d";
     BM3D_MATCH = "bm3d_match" + "bm3d";
     BM3D_MERGE = "bm3d_merge";

@@ -8,7 +8,7 @@ use pulp::{Simd, WithSimd};
 use rayon::prelude::*;
 
 use super::shared::groups::{GROUP, Groups, PLANES, REACH, SAMPLES, SIDE};
-use super::shared::matrices::{Row, add_product, add_scaled, solve, sweep};
+use super::shared::matrices::{Blocks, Pixel, Row, add_product, add_scaled, solve, sweep};
 use crate::launch::Kernel;
 use crate::simd::Aligned;
 
@@ -71,8 +71,6 @@ impl Kernel<4> for GroupFilter {
     }
 }
 
-type Pixel = [f32; PLANES];
-
 /// Some rows of groups, and the sums of the pixels from `start` on that they reach.
 struct Strip<'a> {
     cols: usize,
@@ -92,7 +90,7 @@ struct Matrices {
     /// −(C + I)⁻¹, for the group's covariance C.
     inverse: Aligned<[Row; SAMPLES]>,
     corrections: Aligned<[Row; CODED]>,
-    system: Aligned<[Row; SAMPLES]>,
+    system: Aligned<Blocks>,
 }
 
 impl WithSimd for &mut Strip<'_> {
@@ -104,7 +102,7 @@ impl WithSimd for &mut Strip<'_> {
             patches: Aligned([[0.0; SAMPLES]; GROUP]),
             inverse: Aligned([[0.0; SAMPLES]; SAMPLES]),
             corrections: Aligned([[0.0; SAMPLES]; CODED]),
-            system: Aligned([[0.0; SAMPLES]; SAMPLES]),
+            system: Aligned(Default::default()),
         });
         for corners in self.matches.chunks_exact(GROUP) {
             let mean = self.learn(simd, &corners[..self.members], &mut matrices);
@@ -199,7 +197,7 @@ fn fill<S: Simd>(
     simd: S,
     holes: u16,
     inverse: &[Row; SAMPLES],
-    system: &mut [Row; SAMPLES],
+    system: &mut Blocks,
     residual: &mut Row,
     correction: &mut Row,
 ) {
@@ -207,19 +205,24 @@ fn fill<S: Simd>(
     for pixel in (0..AREA).filter(|pixel| holes >> pixel & 1 == 1) {
         (starts[count], count) = (pixel * PLANES, count + 1);
     }
-    let (len, sample) = (count * PLANES, |at: usize| starts[at / PLANES] + at % PLANES);
-    let mut values = [0.0; SAMPLES];
-    for at in 0..len {
-        // What lies past the end is never used, but must not grow without bound.
-        system[at] = [0.0; SAMPLES];
-        for (to, &from) in system[at].as_chunks_mut::<PLANES>().0.iter_mut().zip(&starts[..count]) {
-            to.copy_from_slice(&inverse[sample(at)][from..from + PLANES]);
+    let (starts, mut values) = (&starts[..count], [Pixel::default(); AREA]);
+    let pixel = |row: &Row, start: usize| -> Pixel { row.as_chunks().0[start / PLANES] };
+    for (i, &top) in starts.iter().enumerate() {
+        for (j, &left) in starts.iter().enumerate().skip(i) {
+            for (to, row) in system[i][j].iter_mut().zip(&inverse[top..top + PLANES]) {
+                *to = pixel(row, left);
+            }
         }
-        values[at] = -correction[sample(at)];
+        values[i] = pixel(correction, top);
     }
-    solve(simd, system, len, &mut values);
-    for (at, &value) in values[..len].iter().enumerate() {
-        residual[sample(at)] = value;
-        add_scaled(simd, correction, value, &inverse[sample(at)]);
+    solve(system, &mut values[..count]);
+    // A local sum stays in registers.
+    let mut sum = *correction;
+    for (&start, values) in starts.iter().zip(values) {
+        for (sample, value) in (start..).zip(values) {
+            residual[sample] = -value;
+            add_scaled(simd, &mut sum, -value, &inverse[sample]);
+        }
     }
+    *correction = sum;
 }

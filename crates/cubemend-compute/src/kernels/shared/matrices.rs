@@ -1,9 +1,11 @@
 //! Products and inverses of the matrices of one group, which have 64 columns and fit in the cache.
 
+use std::mem;
+
 use bytemuck::{cast_slice, cast_slice_mut};
 use pulp::Simd;
 
-use super::groups::SAMPLES;
+use super::groups::{PLANES, SAMPLES};
 
 pub(crate) type Row = [f32; SAMPLES];
 
@@ -85,26 +87,87 @@ pub(crate) fn sweep<S: Simd>(simd: S, matrix: &mut [Row; SAMPLES]) {
     }
 }
 
-/// Solves the definite system of the first `len` rows and columns of `matrix` for `right`, in place.
+/// The samples of one pixel, and the block of a matrix between two pixels.
+pub(crate) type Pixel = [f32; PLANES];
+pub(crate) type Block = [Pixel; PLANES];
+pub(crate) type Blocks = [[Block; SAMPLES / PLANES]; SAMPLES / PLANES];
+
+/// Solves a symmetric definite system for `right`, in place, by elimination a block at a time. It
+/// reads only the blocks on and above the diagonal.
 #[inline(always)]
-pub(crate) fn solve<S: Simd>(simd: S, matrix: &mut [Row; SAMPLES], len: usize, right: &mut Row) {
-    let lanes = size_of::<S::f32s>() / size_of::<f32>();
-    let (end, mut inverses) = (len.next_multiple_of(lanes), [0.0; SAMPLES]);
-    // Elimination, on the upper triangle and whatever shares a vector with it.
-    for k in 0..len {
-        let (done, rest) = matrix.split_at_mut(k + 1);
-        let pivot = &done[k];
-        inverses[k] = pivot[k].recip();
-        for (i, row) in (k + 1..len).zip(rest) {
-            let (factor, start) = (-pivot[i] * inverses[k], i / lanes * lanes);
-            add_scaled(simd, &mut row[start..end], factor, &pivot[start..end]);
-            right[i] += factor * right[k];
+pub(crate) fn solve(matrix: &mut Blocks, right: &mut [Pixel]) {
+    let len = right.len();
+    // Each row is reduced by those above it, which have by then been divided by their pivots.
+    for i in 0..len {
+        let (above, rest) = matrix.split_at_mut(i);
+        let row = &mut rest[0];
+        // Below the diagonal, `row` keeps its blocks as they were before that division.
+        for k in 0..i {
+            let factors = row[k];
+            for j in i..len {
+                row[j] = minus_product(row[j], &factors, &above[k][j]);
+            }
+            right[i] = minus(right[i], times(right[k], &transposed(&factors)));
+        }
+        let inverse = inverse(row[i]);
+        right[i] = times(right[i], &inverse);
+        for j in i + 1..len {
+            let block = rest[0][j];
+            rest[j - i][i] = transposed(&block);
+            rest[0][j] = [
+                times(inverse[0], &block),
+                times(inverse[1], &block),
+                times(inverse[2], &block),
+                times(inverse[3], &block),
+            ];
         }
     }
-    for k in (0..len).rev() {
-        right[k] *= inverses[k];
-        for i in 0..k {
-            right[i] -= matrix[i][k] * right[k];
+    for i in (0..len).rev() {
+        for j in i + 1..len {
+            right[i] = minus(right[i], times(right[j], &transposed(&matrix[i][j])));
         }
     }
+}
+
+#[inline(always)]
+fn minus_product(mut block: Block, left: &Block, right: &Block) -> Block {
+    for (row, left) in block.iter_mut().zip(left) {
+        *row = minus(*row, times(*left, right));
+    }
+    block
+}
+
+#[inline(always)]
+fn times([a, b, c, d]: Pixel, block: &Block) -> Pixel {
+    let mut product = [0.0; PLANES];
+    for at in 0..PLANES {
+        product[at] = (a * block[0][at] + b * block[1][at]) + (c * block[2][at] + d * block[3][at]);
+    }
+    product
+}
+
+#[inline(always)]
+fn minus([a, b, c, d]: Pixel, [e, f, g, h]: Pixel) -> Pixel {
+    [a - e, b - f, c - g, d - h]
+}
+
+#[inline(always)]
+fn transposed(&[[a, b, c, d], [e, f, g, h], [i, j, k, l], [m, n, o, p]]: &Block) -> Block {
+    [[a, e, i, m], [b, f, j, n], [c, g, k, o], [d, h, l, p]]
+}
+
+/// By Gauss–Jordan elimination, in place.
+#[inline(always)]
+fn inverse(mut block: Block) -> Block {
+    let scaled = |[a, b, c, d]: Pixel, by: f32| [a * by, b * by, c * by, d * by];
+    for k in 0..PLANES {
+        let scale = mem::replace(&mut block[k][k], 1.0).recip();
+        let pivot = scaled(block[k], scale);
+        for row in &mut block {
+            let factor = mem::take(&mut row[k]);
+            *row = minus(*row, scaled(pivot, factor));
+        }
+        block[k] = pivot;
+    }
+    block
 }
