@@ -114,18 +114,21 @@ mod tests {
             trainer.step(&input, 1e-3, |output| masked_mse(output, &target, &weight));
             let after = trainer.net().save(device).unwrap();
 
-            let mut checked = 0;
+            let (unmoved, mut checked) = (loss(&before), 0);
             for index in (0..before.len()).step_by(if device.is_gpu() { 13 } else { 1 }) {
                 let nudged = |by: f32| {
                     let mut weights = before.clone();
                     weights[index] += by;
                     loss(&weights)
                 };
-                let slope = (nudged(2e-3) - nudged(-2e-3)) / 4e-3;
-                if slope.abs() > 3e-4 {
+                // At a kink of a ReLU the two sides disagree, and say nothing of the gradient.
+                let [slope, behind] = [2e-3, -2e-3].map(|by| (nudged(by) - unmoved) / by);
+                if slope.abs() > 3e-4 && (behind / slope - 1.0).abs() < 0.5 {
                     assert!(
                         (after[index] - before[index] + 1e-3 * slope.signum()).abs() < 1e-5,
-                        "{device}: weight {index}"
+                        "{device}, {config:?}: weight {index} has the slope {slope}, but moved from {} to {}",
+                        before[index],
+                        after[index]
                     );
                     checked += 1;
                 }
