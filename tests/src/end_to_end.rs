@@ -1,6 +1,7 @@
 //! Tests of the command and of the library, as their users see them.
 
 mod batch;
+mod errors;
 mod experiments;
 mod inpaint;
 mod library;

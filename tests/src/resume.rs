@@ -169,8 +169,11 @@ fn a_state_of_each_format_keeps_its_tiles() {
             &folder.run(&format!("{FIXTURE_ARGS} -o out.npy --resume --seed 1")).stderr,
             "because seed changed",
         );
-        folder.succeed(&format!("{FIXTURE_ARGS} -o out.npy --resume --report report.json"));
-        folder.succeed(&format!("{FIXTURE_ARGS} -o straight.npy"));
+        folder.succeed(&format!(
+            "{FIXTURE_ARGS} -o out.npy --resume --report report.json --save-error a.npy"
+        ));
+        folder.succeed(&format!("{FIXTURE_ARGS} -o straight.npy --save-error b.npy"));
+        assert!(rmse(&folder.cube("a.npy"), &folder.cube("b.npy")) < 0.1);
         let report = folder.json("report.json");
         assert!(report["resumed_tiles"] == 4 && report["tiles"] == 9, "{report}");
         assert!(report["residuals"][0][0]["change"].as_f64() > Some(0.0), "{report}");

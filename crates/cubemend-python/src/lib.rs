@@ -22,6 +22,8 @@ mod _native {
     use crate::arrays::{Place, RawCube, bytes_of, values_of};
     use crate::calls::{Call, exception};
 
+    type Bytes<'py> = Bound<'py, PyByteArray>;
+
     /// A report's summary, and its JSON.
     type Report = (String, String);
 
@@ -54,12 +56,14 @@ mod _native {
     fn inpaint<'py>(
         py: Python<'py>,
         cube: RawCube<'py>,
+        with_errors: bool,
         call: Call<'py>,
-    ) -> PyResult<(Bound<'py, PyByteArray>, Report)> {
+    ) -> PyResult<(Bytes<'py>, Option<Bytes<'py>>, Report)> {
         with_sample_type!(cube.sample_type()?, T => {
             let cube = cube.cube::<T>()?;
-            let (samples, report) = call.run(py, |options| cubemend::inpaint_samples(cube, options))?;
-            Ok((bytes_of(py, samples.bytes()), texts(&report)))
+            let options = call.options()?.errors(with_errors);
+            let (samples, errors, report) = call.run_with(py, options, |options| cubemend::inpaint_samples(cube, options))?;
+            Ok((bytes_of(py, samples.bytes()), errors.map(|errors| bytes_of(py, &errors)), texts(&report)))
         })
     }
 

@@ -139,3 +139,14 @@ def test_integers_can_come_back_as_floats(damaged, quick, dtype, output_type):
     assert floats.mask[:6].any()
     assert_array_equal(floats.mask, integers.mask)
     assert 0.4 < np.abs(floats - integers).max() <= 0.5
+
+
+def test_errors_have_the_axes_and_labels_of_the_cube(scene, quick):
+    clean, damaged = scene(30, 40, 6)
+    repaired, errors = cubemend.inpaint(damaged, return_error=True, **quick)
+    assert 0.8 < np.mean(np.abs(repaired - clean) <= 1.645 * errors) < 0.99
+    attrs = {"units": "K", "add_offset": 273.0}
+    cube = xr.DataArray(np.moveaxis(damaged, 2, 0), dims=("band", "y", "x"), attrs=attrs)
+    _, labelled, report = cubemend.inpaint(cube, return_error=True, return_report=True, **quick)
+    assert_array_equal(labelled.transpose("y", "x", "band"), errors)
+    assert (labelled.attrs, report.filled_samples) == ({"units": "K"}, np.isnan(damaged).sum())

@@ -35,6 +35,7 @@ pub use admm::Residuals;
 pub use context::Monitor;
 pub use error::Error;
 pub use findings::{Diagnosis, FillError, Findings, PhotonNoise, SharedNoise, Stripes};
+pub use methods::subspace::Calibration;
 pub use methods::unused_settings;
 pub use model::{Model, Repaired};
 pub use net::{Trainer, UNet, UNetConfig};

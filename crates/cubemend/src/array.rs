@@ -2,10 +2,11 @@
 
 use std::time::Instant;
 
-use cubemend_cube::{Metadata, Samples, Shape};
-use cubemend_io::{Mask, MemorySource, limits};
+use cubemend_cube::{Metadata, NoData, Samples, Shape};
+use cubemend_io::{Mask, MemorySource, Source, limits};
+use cubemend_solver::Model;
 
-use crate::repair::repair;
+use crate::repair::{errors, repair};
 use crate::run::Run;
 use crate::scene::{Input, Scene};
 use crate::{Error, ErrorKind, Options, OutputType, Report, Result, Sample};
@@ -78,6 +79,9 @@ pub struct Repaired<T> {
     /// The samples, in the input's order: rounded, clamped, and never onto a no-data
     /// value. Those in a no-data border around the swath stay as they were.
     pub values: Vec<T>,
+    /// If [`Options::errors`] asks for it, the standard error of each of `values`. It is NaN where
+    /// nothing can be known: in that border, and in bands that hold nothing.
+    pub errors: Option<Vec<f32>>,
     /// What was found and done.
     pub report: Report,
 }
@@ -117,18 +121,36 @@ pub fn inpaint_as<U: Sample, T: Sample>(cube: Cube<T>, options: &Options) -> Res
         let cause = format!("the result can be {} or a float, but not {}", T::TYPE, U::TYPE);
         return Err(Error::new(ErrorKind::Options, cause));
     };
-    let (samples, report) = inpaint_samples(cube, &options.clone().output_type(output_type))?;
-    Ok(Repaired { values: samples.as_slice().expect("the type was chosen so").to_vec(), report })
+    let (samples, errors, report) =
+        inpaint_samples(cube, &options.clone().output_type(output_type))?;
+    Ok(Repaired {
+        values: samples.as_slice().expect("the type was chosen so").to_vec(),
+        errors,
+        report,
+    })
 }
 
 /// As [`inpaint`], in the type that the options choose. This is public for the Python wheel.
-pub fn inpaint_samples<T: Sample>(cube: Cube<T>, options: &Options) -> Result<(Samples, Report)> {
+pub fn inpaint_samples<T: Sample>(
+    cube: Cube<T>,
+    options: &Options,
+) -> Result<(Samples, Option<Vec<f32>>, Report)> {
     options.install(|| {
         let (run, start) = (Run::new(options), Instant::now());
         let scene = Scene::survey(cube.into_input(options)?, &run)?;
+        if options.errors {
+            Model::check_errors(&options.recipe.solver)?;
+            errors::check(&scene)?;
+        }
         let outcome = repair(&scene, None, &run)?;
+        let errors = options.errors.then(|| -> Result<_> {
+            let all = errors::estimate(&scene, &outcome, None, &run)?
+                .read(scene.header().shape.window())?;
+            Ok(all.to_cube(&NoData::default()).into_values())
+        });
+        let errors = errors.transpose()?;
         let report = Report::new(&scene, &outcome, &run, start.elapsed());
         drop(scene);
-        Ok((outcome.into_samples()?, report))
+        Ok((outcome.into_samples()?, errors, report))
     })
 }

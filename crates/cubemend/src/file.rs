@@ -6,8 +6,9 @@ use std::time::Instant;
 
 use cubemend_cube::{Samples, Window};
 use cubemend_io::{Header, OpenOptions, Source, Target, check_output, write_atomically};
+use cubemend_solver::Model;
 
-use crate::repair::{StateFile, repair};
+use crate::repair::{StateFile, errors, repair};
 use crate::run::Run;
 use crate::scene::{FillMask, Input, Scene};
 use crate::{Error, ErrorKind, Options, Report, Result, Stage, preview};
@@ -21,6 +22,7 @@ pub struct Files {
     pub(crate) report: Option<PathBuf>,
     pub(crate) preview: Option<PathBuf>,
     pub(crate) save_mask: Option<PathBuf>,
+    pub(crate) save_error: Option<PathBuf>,
     pub(crate) force: bool,
     pub(crate) resume: bool,
 }
@@ -43,6 +45,7 @@ impl Files {
             report: None,
             preview: None,
             save_mask: None,
+            save_error: None,
             force: false,
             resume: false,
         }
@@ -91,6 +94,12 @@ impl Files {
     /// Also writes a cube that is 1 where a sample was filled, and 0 elsewhere.
     pub fn save_mask(self, path: impl Into<PathBuf>) -> Self {
         Self { save_mask: Some(path.into()), ..self }
+    }
+
+    /// Also writes a `float32` cube with the standard error of each sample of the output, in the
+    /// units of the stored values. It is NaN where nothing can be known.
+    pub fn save_error(self, path: impl Into<PathBuf>) -> Self {
+        Self { save_error: Some(path.into()), ..self }
     }
 
     /// Replaces outputs that exist. An input is never replaced.
@@ -166,6 +175,11 @@ impl<'a> Job<'a> {
             let header = FillMask::header(input.header());
             outputs.extend_from_slice(Target::plan(path, &header, &inputs, true)?.files());
         }
+        if let Some(path) = &files.save_error {
+            Model::check_errors(&options.recipe.solver)?;
+            let header = errors::header(input.header());
+            outputs.extend_from_slice(Target::plan(path, &header, &inputs, true)?.files());
+        }
         files.preview.as_deref().map_or(Ok(()), preview::check_name)?;
         let state = StateFile::beside(&outputs[0], files.resume);
         check_output(state.path(), &inputs, true)?;
@@ -205,8 +219,14 @@ impl<'a> Job<'a> {
         let header = scene.output_header(&run.options.recipe);
         let target = Target::plan(&files.output, &header, &[], true)?;
         target.warnings().iter().for_each(|warning| run.warn(warning));
+        files.save_error.as_ref().map_or(Ok(()), |_| errors::check(&scene))?;
         let outcome = repair(&scene, Some(&state), &run)?;
 
+        if let Some(path) = &files.save_error {
+            let path_in_full = std::path::absolute(path).map_err(|error| Error::io(path, error))?;
+            let errors = errors::estimate(&scene, &outcome, path_in_full.parent(), &run)?;
+            write(&Target::plan(path, errors.header(), &[], true)?, &errors, &run)?;
+        }
         write(&target, &outcome.mosaic, &run)?;
         if let Some(path) = &files.save_mask {
             let mask = FillMask::new(&scene);

@@ -27,6 +27,7 @@ pub struct Options {
     pub(crate) recipe: Recipe,
     pub(crate) device: DeviceChoice,
     pub(crate) threads: Option<usize>,
+    pub(crate) errors: bool,
     pub(crate) cancel: Cancel,
     pub(crate) on_progress: Option<Arc<dyn Fn(Progress) + Send + Sync>>,
     pub(crate) on_warning: Option<Arc<WarningCallback>>,
@@ -159,6 +160,9 @@ impl Options {
         /// Chooses the type of the samples in an output file. In memory,
         /// [`inpaint_as`](crate::inpaint_as) does that.
         output_type(OutputType) => recipe.output_type;
+        /// Also gives the [errors](crate::Repaired::errors) of a repair in memory. For files,
+        /// [`Files::save_error`](crate::Files::save_error) does that.
+        errors(bool) => errors;
         /// Seeds all that is random. The same input, options and device give the same bytes.
         seed(u64) => recipe.solver.seed;
         /// Chooses the device. Should a GPU fail on the way, the repair goes on without it.

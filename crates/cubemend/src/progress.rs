@@ -30,6 +30,8 @@ pub enum Stage {
     Repair,
     /// Writing an output.
     Write,
+    /// Estimating the error of each sample.
+    Errors,
 }
 
 impl fmt::Display for Stage {
@@ -40,6 +42,7 @@ impl fmt::Display for Stage {
             Self::Fit => "fitting",
             Self::Overview => "bridging",
             Self::Repair => "repairing",
+            Self::Errors => "estimating",
             Self::Write => "writing",
         })
     }

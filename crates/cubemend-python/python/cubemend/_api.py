@@ -28,6 +28,7 @@ def inpaint(
     cube: Array,
     mask: ArrayLike | None = None,
     *,
+    return_error: Literal[False] = False,
     return_report: Literal[False] = False,
     **options: Unpack[ArrayOptions],
 ) -> Array: ...
@@ -36,16 +37,44 @@ def inpaint(
     cube: Array,
     mask: ArrayLike | None = None,
     *,
+    return_error: Literal[False] = False,
     return_report: Literal[True],
     **options: Unpack[ArrayOptions],
 ) -> tuple[Array, Report]: ...
-def inpaint(cube: Any, mask: Any = None, *, return_report: bool = False, **options: Any) -> Any:
+@overload
+def inpaint(
+    cube: Array,
+    mask: ArrayLike | None = None,
+    *,
+    return_error: Literal[True],
+    return_report: Literal[False] = False,
+    **options: Unpack[ArrayOptions],
+) -> tuple[Array, Array]: ...
+@overload
+def inpaint(
+    cube: Array,
+    mask: ArrayLike | None = None,
+    *,
+    return_error: Literal[True],
+    return_report: Literal[True],
+    **options: Unpack[ArrayOptions],
+) -> tuple[Array, Array, Report]: ...
+def inpaint(
+    cube: Any,
+    mask: Any = None,
+    *,
+    return_error: bool = False,
+    return_report: bool = False,
+    **options: Any,
+) -> Any:
     """Fills what is missing from `cube`, and removes its noise.
 
     Args:
         cube: A NumPy, masked, Dask or xarray array of rows x columns x bands. NaN, the infinities,
             masked samples and `nodata` are missing. It is not changed.
         mask: True or non-zero where the cube is **observed**, for each pixel or each sample.
+        return_error: Whether to return the standard error of each sample too, as float32. It is NaN
+            where nothing can be known. A Dask array has none.
         return_report: Whether to return a `Report` too. A Dask array has none.
         **options: `band_axis`, `wavelengths`, `progress(stage, fraction)`, and the flags of
             `cubemend inpaint` with `_` for `-`, such as `method="lrs-pnp"` or `keep_observed=True`.
@@ -86,19 +115,25 @@ def inpaint(cube: Any, mask: Any = None, *, return_report: bool = False, **optio
     if _is_lazy(data):
         from . import _chunked
 
-        if return_report or call.progress:
-            raise ValueError("a Dask array is repaired lazily, with no report and no progress")
+        if return_error or return_report or call.progress:
+            raise ValueError("a Dask array is repaired lazily, with no errors, report or progress")
         repaired = _chunked.inpaint(axes.to_cube(data), observed, wavelengths, call)
     else:
         samples = Samples(axes.to_cube(data))
         raw = samples.raw(None if observed is None else np.asarray(observed), wavelengths)
-        values, texts = _native.inpaint(raw, samples.declared_in(call))
+        values, errors, texts = _native.inpaint(raw, return_error, samples.declared_in(call))
         repaired, report = samples.replaced_by(values, call.output_type), Report(*texts)
         warn(report)
 
     result = axes.from_cube(repaired)
     result = cube.copy(deep=False, data=result) if is_labelled else result
-    return (result, report) if return_report else result
+    results = [result]
+    if return_error and errors is not None:
+        error = axes.from_cube(np.frombuffer(errors, np.float32).reshape(repaired.shape))
+        results.append(_labelled.errors_of(cube, error) if is_labelled else error)
+    if return_report:
+        results.append(report)
+    return tuple(results) if len(results) > 1 else result
 
 
 def inpaint_file(

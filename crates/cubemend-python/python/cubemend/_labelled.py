@@ -57,3 +57,9 @@ def mask_data(cube: DataArray, mask: Any, band_axis: int | None) -> Any:
     mask = mask.transpose(*(dim for dim in cube.dims if dim in mask.dims))
     is_image = mask.ndim == 2 and (band_axis is None or cube.dims[band_axis] not in mask.dims)
     return mask.data if is_image else mask.broadcast_like(cube).transpose(*cube.dims).data
+
+
+def errors_of(cube: DataArray, errors: Any) -> DataArray:
+    """With the labels of `cube`, and those of its attributes that hold for a difference too."""
+    attrs = {name: cube.attrs[name] for name in ("units", "scale_factor") if name in cube.attrs}
+    return DataArray(errors, cube.coords, cube.dims, attrs=attrs)

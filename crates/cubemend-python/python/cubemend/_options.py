@@ -61,6 +61,7 @@ class FileOptions(Options, total=False):
     preview: StrPath | None
     report: StrPath | None
     save_mask: StrPath | None
+    save_error: StrPath | None
     force: bool
     resume: bool
 

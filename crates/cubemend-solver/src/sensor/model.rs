@@ -116,6 +116,19 @@ impl Sensor {
         Ok(repaired + along(2, &lacking.collect::<Vec<_>>(), device))
     }
 
+    /// An `estimate` of corrected spectra and its standard `errors`, both in the cube's units.
+    pub fn restore_errors(&self, [estimate, errors]: [Tensor<3>; 2]) -> [Tensor<3>; 2] {
+        let Some(Photons { gain, shift }) = self.photons else { return [estimate, errors] };
+        let [low, high] = [estimate.clone() - errors.clone(), estimate.clone() + errors];
+        let [low, estimate, high] = [low, estimate, high].map(|it| destabilise(it, gain, shift));
+        [estimate, (high - low) / 2.0]
+    }
+
+    /// The variance of the noise, as a share of that of the white noise that is as bad.
+    pub fn share_of_white(&self) -> f32 {
+        self.shared.as_ref().map_or(1.0, |(sharing, _)| sharing.white_equivalent().powi(-2))
+    }
+
     /// Whether a tile is kept beside its stabilised copy.
     pub fn stabilises(&self) -> bool {
         self.photons.is_some()

@@ -30,7 +30,7 @@ impl SpectralModel {
         self.variances.len()
     }
 
-    fn basis(&self) -> Matrix {
+    pub fn basis(&self) -> Matrix {
         DMatrix::from_column_slice(self.mean.len(), self.rank(), &self.basis).cast()
     }
 

@@ -128,7 +128,9 @@ fn with_name(mut files: Files, name: &OsStr, shared: bool) -> Result<Files> {
         Some(())
     };
     files.input.mask.as_mut().and_then(fill);
-    for path in [&mut files.report, &mut files.preview, &mut files.save_mask].into_iter().flatten()
+    for path in [&mut files.report, &mut files.preview, &mut files.save_mask, &mut files.save_error]
+        .into_iter()
+        .flatten()
     {
         if fill(path).is_none() && shared {
             let cause =

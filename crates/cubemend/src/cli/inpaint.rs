@@ -47,6 +47,9 @@ pub struct FileArgs {
     /// Also write a cube that is 1 where a sample was filled
     #[arg(long, value_name = "FILE")]
     save_mask: Option<PathBuf>,
+    /// Also write a cube with the standard error of each sample of the output
+    #[arg(long, value_name = "FILE")]
+    save_error: Option<PathBuf>,
     /// Replace outputs that exist; an input is never replaced
     #[arg(long)]
     force: bool,
@@ -65,6 +68,7 @@ impl FileArgs {
             report: self.report.clone(),
             preview: self.preview.clone(),
             save_mask: self.save_mask.clone(),
+            save_error: self.save_error.clone(),
             force: self.force,
             resume: self.resume,
         }

@@ -30,7 +30,7 @@ impl<'a> Engine<'a> {
         Ok(Self::on(Device::open(run.options.device)?, run))
     }
 
-    fn on(device: Device, run: &'a Run<'a>) -> Self {
+    pub fn on(device: Device, run: &'a Run<'a>) -> Self {
         Self { run, device, max_pixels: usize::MAX, halvings: 0 }
     }
 
@@ -83,7 +83,7 @@ impl<'a> Engine<'a> {
     }
 
     /// Tries `work` until it gets past the GPU: on fewer pixels if it has `pixels`, then on the CPU.
-    fn persist<T>(
+    pub fn persist<T>(
         &mut self,
         pixels: Option<usize>,
         work: impl Fn(&Device, usize) -> Result<T>,

@@ -3,6 +3,7 @@
 //! A small scene takes the same path as a large one. It is simply one tile.
 
 mod engine;
+pub(crate) mod errors;
 mod mosaic;
 mod overview;
 mod pipeline;
@@ -24,6 +25,7 @@ use overview::Overview;
 use plan::Plan;
 use state::StoredTiles;
 pub(crate) use state::{History, StateFile};
+use tiling::Tiling;
 
 use crate::run::Run;
 use crate::scene::Scene;
@@ -33,6 +35,7 @@ use crate::{Error, ErrorKind, Result, Stage};
 pub(crate) struct Outcome {
     pub model: Model,
     pub mosaic: Mosaic,
+    tiling: Tiling,
     /// How many of its tiles an earlier run had finished.
     pub resumed_tiles: usize,
     /// The device that the work ended on.
@@ -121,5 +124,11 @@ fn solve(
     let resumed_tiles = mosaic.histories().len();
     let overview = Overview::if_needed(scene, &plan, &mut engine, run)?;
     pipeline::fill(&mut mosaic, scene, &plan, overview.as_ref(), &mut engine, run)?;
-    Ok(Outcome { model: plan.model, mosaic, resumed_tiles, device: engine.device().clone() })
+    Ok(Outcome {
+        model: plan.model,
+        tiling: plan.tiling,
+        mosaic,
+        resumed_tiles,
+        device: engine.device().clone(),
+    })
 }

@@ -7,18 +7,18 @@
 //! Hidden holes are not quite the real ones: they fall on other ground, and some merge with their
 //! neighbours. So their error is carried over by how deep each pixel lies and how rough it is there.
 
-use burn::tensor::Tensor;
+use burn::tensor::{IndexingUpdateOp, Tensor};
 use cubemend_compute::{Device, Eigenimages};
 use cubemend_cube::Shape;
 
-use super::hiding::{Gaps, Holes};
+use super::hiding::{Gaps, Hidden, Holes};
 use crate::context::Context;
 use crate::error::Result;
 use crate::findings::FillError;
 use crate::linalg::Matrix;
 use crate::moments::cross_products;
 use crate::spectral::SpectralModel;
-use crate::tensors::{along, box_sum, difference, spectra_matrix};
+use crate::tensors::{along, box_sum, difference, indices, planes_matrix, spectra_matrix};
 
 /// Hiding goes on until it has covered this many pixels' worth of samples, or has done every crop.
 const ENOUGH_PIXELS: usize = 1000;
@@ -65,7 +65,7 @@ pub(super) fn fill_error(
     for (index, (y, gaps)) in crops.iter().zip(gaps).enumerate() {
         let Shape { rows, cols, bands } = gaps.shape;
         let (planes, difficulty) = fill(y)?;
-        let full = spectral.reconstruct(&planes, y, device)?;
+        let full = spectra_matrix(spectral.reconstruct(&planes, y, device)?);
         let wanted = gaps
             .spectra()
             .zip(&gaps.background)
@@ -74,27 +74,32 @@ pub(super) fn fill_error(
         real += difficulty.tally(missing.clone(), missing.zeros_like(), device)?;
 
         for _ in 0..MOST_ROUNDS.div_ceil(crops.len()) {
-            let mut hides = vec![0.0; gaps.shape.samples()];
-            holes.overlay([rows, cols], &mut rng, |pixel, pattern| {
-                let samples = hides[pixel * bands..]
-                    .iter_mut()
-                    .zip(&gaps.lost()[pixel * bands..])
-                    .zip(pattern);
-                let new =
-                    samples.filter(|((hides, lost), wanted)| **wanted && !**lost && **hides == 0.0);
-                new.map(|((hides, _), _)| *hides = 1.0).count() as f32 / bands as f32
-            });
+            let Hidden { pixels, samples } = holes.hide_samples(gaps, &mut rng);
+            if pixels.is_empty() {
+                continue;
+            }
+            // All but the projection works on these pixels alone.
+            let (count, pixels) = (pixels.len(), indices(pixels, device));
+            let of_hidden = |matrix: &Tensor<2>| matrix.clone().select(0, pixels.clone());
+            let observed = of_hidden(&spectra_matrix(y.clone()));
             // An outlier is no hole, but nor is it a sample to check a fill against.
-            let hides = device.upload(hides, y.dims()).mask_fill(y.clone().is_nan(), 0.0);
-            let (planes, difficulty) =
-                fill(&y.clone().mask_fill(hides.clone().greater_elem(0.0), f32::NAN))?;
-            let blind = spectral.synthesise(&planes, device);
-            let from_y = (y.clone() - blind.clone()).mask_fill(hides.clone().equal_elem(0.0), 0.0);
-            let products =
-                spectra_matrix(from_y / unit * ((full.clone() - blind) / unit)).sum_dim(1);
-            let hides = spectra_matrix(hides);
+            let hides =
+                device.upload(samples, [count, bands]).mask_fill(observed.clone().is_nan(), 0.0);
+            let losses = hides.clone().mask_fill(hides.clone().greater_elem(0.0), f32::NAN);
+            let rest = spectra_matrix(y.clone()).select_assign(
+                0,
+                pixels.clone(),
+                losses,
+                IndexingUpdateOp::Add,
+            );
+            let (planes, difficulty) = fill(&rest.reshape(y.dims()))?;
+            let scores = planes_matrix(planes).select(1, pixels.clone()).unsqueeze_dim(1);
+            let blind = spectra_matrix(spectral.synthesise(&scores, device));
+            let from_y = (observed - blind.clone()).mask_fill(hides.clone().equal_elem(0.0), 0.0);
+            let products = (from_y / unit * ((of_hidden(&full) - blind) / unit)).sum_dim(1);
             let errors = products + hides.clone().matmul(along(0, &model_error, device));
-            hidden += difficulty.tally(hides.sum_dim(1), errors, device)?;
+            let [depth, roughness] = [&difficulty.depth, &difficulty.roughness].map(of_hidden);
+            hidden += Difficulty { depth, roughness }.tally(hides.sum_dim(1), errors, device)?;
             if hidden.column(SAMPLES).sum() >= (ENOUGH_PIXELS * bands) as f64 {
                 break;
             }

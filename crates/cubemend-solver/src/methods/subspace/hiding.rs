@@ -42,6 +42,15 @@ impl Gaps {
     }
 }
 
+/// The samples of a crop that are hidden in one round.
+#[derive(Default)]
+pub(super) struct Hidden {
+    /// The pixels that may have any.
+    pub pixels: Vec<usize>,
+    /// For each band of each of those, 1 if it is hidden and else 0.
+    pub samples: Vec<f32>,
+}
+
 /// The real holes of a scene's crops.
 pub(super) struct Holes<'a> {
     /// Each crop that has holes, and its pixels that do.
@@ -64,6 +73,26 @@ impl<'a> Holes<'a> {
         sources.retain(|(_, holes)| !holes.is_empty());
         let thinning = if are_scattered(&sources) { 0.25 } else { 1.0 };
         (!sources.is_empty()).then_some(Self { sources, thinning })
+    }
+
+    /// Hides observed samples of a crop, in the pattern of the holes.
+    pub fn hide_samples(&self, crop: &Gaps, rng: &mut Rng) -> Hidden {
+        let Shape { rows, cols, bands } = crop.shape;
+        let (mut hidden, mut places) = (Hidden::default(), vec![None; rows * cols]);
+        self.overlay([rows, cols], rng, |pixel, pattern| {
+            let place = *places[pixel].get_or_insert_with(|| {
+                hidden.pixels.push(pixel);
+                hidden.samples.resize(hidden.pixels.len() * bands, 0.0);
+                hidden.pixels.len() - 1
+            });
+            let samples =
+                hidden.samples[place * bands..].iter_mut().zip(&crop.lost[pixel * bands..]);
+            let new = samples
+                .zip(pattern)
+                .filter(|((hides, lost), wanted)| **wanted && !**lost && **hides == 0.0);
+            new.map(|((hides, _), _)| *hides = 1.0).count() as f32 / bands as f32
+        });
+        hidden
     }
 
     /// Lays shifted copies of the holes over an image of `rows` × `cols`. `hide` is given a pixel

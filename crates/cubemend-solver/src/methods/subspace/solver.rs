@@ -5,6 +5,7 @@ use cubemend_compute::{Eigenimages, MAX_GUIDES, Threshold, spline};
 use serde::{Deserialize, Serialize};
 
 use super::config::{Config, Prior};
+use super::error_map::{Calibration, ModelError, ScoreError, patchy_bands};
 use super::fill_error::fill_error;
 use super::first_guess::FirstGuess;
 use super::hiding::Gaps;
@@ -77,7 +78,12 @@ impl Subspace {
         let solver = Self { spectral, atoms, net };
         let solve =
             |images: &Eigenimages| Ok(solver.iterate(images, config, estimating.silent())?.0);
-        let error = fill_error(&solver.spectral, solve, crops, gaps, estimating)?;
+        let mut error = fill_error(&solver.spectral, solve, crops, gaps, estimating)?;
+        if let (FillError::Rmse(rmse), false) = (&mut error, patchy_bands(gaps).is_empty()) {
+            let (_, besides) =
+                solver.model_error(crops, gaps, (known, config), estimating.silent())?;
+            *rmse = f64::from(*rmse).hypot(besides.sqrt()) as f32;
+        }
         Ok((solver, error))
     }
 
@@ -118,6 +124,64 @@ impl Subspace {
             [sparse.as_mut(), prior.as_mut()],
             context.part(0.2..1.0),
         )
+    }
+}
+
+/// How far to trust a repair.
+impl Subspace {
+    pub fn calibrate(
+        &self,
+        crops: &[Tensor<3>],
+        gaps: &[Gaps],
+        (known, config): (SpectralConfig, &Config),
+        context: Context,
+    ) -> Result<Calibration> {
+        let (spectral, quiet) = (&self.spectral, context.silent());
+        let guess = |images: &Eigenimages| self.guess(images, config, quiet);
+        let solve = |images: &Eigenimages| Ok(self.iterate(images, config, quiet)?.0);
+        let images: Vec<_> =
+            crops.iter().map(|crop| spectral.project(crop, context.device)).collect();
+        let scores = ScoreError::fit(&spectral.variances, [&guess, &solve], &images, gaps, quiet)?;
+        let (model, _) = self.model_error(crops, gaps, (known, config), context)?;
+        Ok(Calibration { scores, model })
+    }
+
+    /// See [`Calibration::errors`].
+    pub fn errors(
+        &self,
+        calibration: &Calibration,
+        (spectra, kept): (&Tensor<3>, Option<f32>),
+        config: &Config,
+        context: Context,
+    ) -> Result<[Tensor<3>; 2]> {
+        let guess = |images: &Eigenimages| self.guess(images, config, context);
+        calibration.errors(&self.spectral, &guess, spectra, kept, context.device)
+    }
+
+    /// The error of the spectral model, and the mean square that it adds to the fill's.
+    fn model_error(
+        &self,
+        crops: &[Tensor<3>],
+        gaps: &[Gaps],
+        (known, config): (SpectralConfig, &Config),
+        context: Context,
+    ) -> Result<(ModelError, f64)> {
+        let (device, spectral) = (context.device, &self.spectral);
+        let guess = |model: &SpectralModel, crop: &Tensor<3>| {
+            self.guess(&model.project(crop, device), config, context.silent())
+        };
+        let refit = |crops: &[Tensor<3>], context: Context| {
+            let model = Self::spectral(crops, known, config.sparse, context)?;
+            crops.iter().map(|crop| Ok(model.synthesise(&guess(&model, crop)?, device))).collect()
+        };
+        let guesses = crops.iter().map(|crop| guess(spectral, crop)).collect::<Result<Vec<_>>>()?;
+        let error = ModelError::fit(spectral, &refit, [crops, &guesses], gaps, context)?;
+        let in_holes = error.in_holes(spectral, [crops, &guesses], gaps, device)?;
+        Ok((error, in_holes))
+    }
+
+    fn guess(&self, images: &Eigenimages, config: &Config, context: Context) -> Result<Tensor<3>> {
+        FirstGuess { sparse: config.sparse, atoms: self.atoms.as_ref() }.of(images, context)
     }
 }
 

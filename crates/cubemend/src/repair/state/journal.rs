@@ -41,6 +41,18 @@ impl Journal {
         Ok(Self { path: path.into(), file: file.into(), format, start, records: Vec::new() })
     }
 
+    /// Starts a journal in `folder` that has no name, and so needs no first line.
+    pub fn temporary(folder: &Path) -> Result<Self> {
+        let file = tempfile::tempfile_in(folder).map_err(|error| Error::io(folder, error))?;
+        Ok(Self {
+            path: folder.into(),
+            file: file.into(),
+            format: 0,
+            start: 0,
+            records: Vec::new(),
+        })
+    }
+
     /// Opens the journal at `path`, and checks its records.
     pub fn open(path: &Path) -> Result<Self> {
         let (mut file, mut line) = (lock(path)?, Vec::new());

@@ -1,5 +1,7 @@
 //! The finished tiles in a state file.
 
+use std::path::Path;
+
 use cubemend_cube::Samples;
 use cubemend_solver::Residuals;
 
@@ -22,6 +24,11 @@ impl StoredTiles {
         let mut tiles = Self { journal, first_record };
         tiles.journal.truncate(tiles.record_of(tiles.count()))?;
         Ok(tiles)
+    }
+
+    /// No tiles yet, in a file in `folder` that goes when they do.
+    pub fn temporary(folder: &Path) -> Result<Self> {
+        Self::new(Journal::temporary(folder)?, 0)
     }
 
     pub fn count(&self) -> usize {
