@@ -23,6 +23,10 @@ enum Task {
     Reproduce(experiments::reproduce::Args),
     /// Damage clean cubes in standard ways, and rank the methods on them
     Quality(experiments::quality::Args),
+    /// Score cubemend beside other tools, on the public scenes of docs/quality.md
+    Peers(experiments::peers::Args),
+    /// Draw the residuals and the score against the iteration, for the demo cube
+    Convergence(experiments::convergence::Args),
 }
 
 fn main() -> anyhow::Result<()> {
@@ -32,6 +36,8 @@ fn main() -> anyhow::Result<()> {
         Task::Dist(args) => args.run(),
         Task::Reproduce(args) => args.run(),
         Task::Quality(args) => args.run(),
+        Task::Peers(args) => args.run(),
+        Task::Convergence(args) => args.run(),
     }
 }
 

@@ -93,12 +93,8 @@ impl Arena {
         let options = Options::new().method(method).preset(preset).seed(seed).device(self.device());
         let options = self.training_steps.into_iter().fold(options, Options::training_steps);
 
-        let Shape { rows, cols, bands } = damaged.shape();
-        // With a mask, a loss at the edge is never taken for the border of a swath.
-        let observed = damaged.values().iter().map(|value| !value.is_nan()).collect();
-        let input = cubemend::Cube::new([rows, cols, bands], damaged.values().to_vec());
         let start = Instant::now();
-        match cubemend::inpaint(input.mask(observed), &options) {
+        match cubemend::inpaint(masked(damaged), &options) {
             Ok(repaired) => Ok(Attempt::Repaired {
                 seconds: start.elapsed().as_secs_f64(),
                 cube: Cube::new(damaged.shape(), repaired.values),
@@ -109,4 +105,12 @@ impl Arena {
             Err(error) => bail!("{}: {error}", contender.name()),
         }
     }
+}
+
+/// `damaged` as the library takes it. With a mask, a loss at the edge is never taken for the border
+/// of a swath.
+pub fn masked(damaged: &Cube) -> cubemend::Cube<f32> {
+    let Shape { rows, cols, bands } = damaged.shape();
+    let observed = damaged.values().iter().map(|value| !value.is_nan()).collect();
+    cubemend::Cube::new([rows, cols, bands], damaged.values().to_vec()).mask(observed)
 }

@@ -12,8 +12,8 @@ use embedded_graphics::text::{Baseline, Text};
 use image::imageops::{self, FilterType};
 use image::{GrayImage, ImageFormat, Luma};
 
-use super::paper::{BAND, Table};
 use super::state::State;
+use crate::experiments::paper::{BAND, Table};
 
 const SIDE: u32 = 180;
 const GAP: u32 = 8;

@@ -1,7 +1,6 @@
 //! `cargo xtask reproduce`: the paper's two tables and its picture.
 
 mod figure;
-mod paper;
 mod state;
 mod tables;
 
@@ -11,9 +10,9 @@ use anyhow::{Context, Result};
 use cubemend_cube::{Comparison, Convention, Cube};
 use cubemend_io::write_atomically;
 
-use self::paper::{Table, Tile};
 use self::state::{Conditions, Figures, Run, Scoring, State};
 use super::contender::{Arena, Attempt, Contender};
+use super::paper::{self, Table, Tile};
 
 /// The row of the damaged cube itself.
 const INPUT: &str = "input";

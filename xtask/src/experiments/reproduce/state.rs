@@ -6,7 +6,7 @@ use std::path::Path;
 use anyhow::{Context, Result, ensure};
 use serde::{Deserialize, Serialize};
 
-use super::paper::Table;
+use crate::experiments::paper::Table;
 
 const VERSION: u32 = 1;
 

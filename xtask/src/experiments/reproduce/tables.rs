@@ -1,8 +1,8 @@
 //! The two tables, in Markdown.
 
-use super::paper::Table;
 use super::state::{Figures, Scoring, State};
 use crate::experiments::markdown;
+use crate::experiments::paper::Table;
 
 const HEADING: [&str; 8] =
     ["", "MPSNR, dB", "MPSNR, paper scale", "published", "MSSIM", "published", "runs", "seconds"];
