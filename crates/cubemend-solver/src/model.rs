@@ -144,6 +144,11 @@ impl Model {
         }
     }
 
+    /// Whether the crops had the bands and pixels to tell an outlier from the scene.
+    pub fn finds_outliers(&self) -> bool {
+        self.sensor().is_some_and(Sensor::has_pilot)
+    }
+
     /// The places among the samples of `tile` of those that a repair would replace as outliers.
     pub fn outliers(&self, tile: Observation, device: &Device) -> Result<Vec<usize>> {
         let Some(sensor) = self.sensor() else { return Ok(Vec::new()) };
@@ -334,7 +339,11 @@ fn fit_method(
         let correct = |tile: Tile| Ok(sensor.correct(tile.spectra, Some(tile.origin), device)?.0);
         let corrected = tiles.into_iter().map(correct).collect::<Result<Vec<_>>>()?;
         let white = sensor.white_noise();
-        let known = SpectralConfig { band_noise: white.as_deref(), ..known };
+        let known = SpectralConfig {
+            band_noise: white.as_deref(),
+            least_noise: sensor.least_noise(),
+            ..known
+        };
         let (solver, mut fill_error) =
             Subspace::fit(&corrected, &gaps, known, &config, context.part(0.1..1.0))?;
         if let FillError::Rmse(rmse) = &mut fill_error {

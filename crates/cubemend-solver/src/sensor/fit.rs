@@ -90,7 +90,8 @@ pub(crate) fn fit(
                 Search::new(parts.iter().map(Explained::residual), pixels, &sensor.pilot, context);
             add_directions(&mut sensor.stripes, search.directions()?);
         }
-        refit_stripes(&mut sensor, tiles, &mut parts, &screen, context)?;
+        let is_last = round + 1 == RANKS.len();
+        refit_stripes(&mut sensor, (tiles, &mut parts), &screen, is_last, context)?;
         residuals = add_up(&parts, &screen, context)?;
         sharing = residuals.sharing(&sensor.pilot);
         context.step(round, RANKS.len()).done()?;
@@ -153,9 +154,9 @@ fn add_directions(patterns: &mut Vec<Pattern>, found: Vec<Direction>) {
 /// Each pattern is fitted anew, so what a poorer pilot took for stripes is given back.
 fn refit_stripes(
     sensor: &mut Sensor,
-    tiles: &[Tile],
-    parts: &mut [Explained],
+    (tiles, parts): (&[Tile], &mut [Explained]),
     screen: &Screen,
+    is_last: bool,
     context: Context,
 ) -> Result<()> {
     for index in 0..sensor.stripes.len() {
@@ -170,11 +171,10 @@ fn refit_stripes(
             )?);
         }
         sensor.stripes[index] =
-            stripes::fit(sensor.stripes[index].direction, &table, &sensor.pilot);
+            stripes::fit(sensor.stripes[index].direction, &table, &sensor.pilot, is_last);
     }
     for (tile, part) in tiles.iter().zip(parts).filter(|_| !sensor.stripes.is_empty()) {
-        part.level = sensor.without_stripes(tile.clone(), None, screen);
-        part.kept = screen.reject(&part.level.spectra, &part.fit);
+        *part = Explained::new(sensor.without_stripes(tile.clone(), None, screen), screen);
     }
     Ok(())
 }

@@ -8,6 +8,7 @@
 //! neighbours. A cheap low-rank `pilot` stands in for x while these are estimated, and each is taken
 //! only if the data show it. Undoing them leaves what the methods assume: holes and plain noise.
 
+mod broad_stripes;
 mod direction;
 mod fit;
 mod levels;

@@ -141,6 +141,12 @@ impl Sensor {
         Some(each.map(|(level, slope)| level / slope * sharing.white_equivalent()).collect())
     }
 
+    /// A floor for the noise of the corrected bands. One photon in a dark band adds 1.1 to its stabilised
+    /// value, and must stay within four standard deviations, or it would be kept as a rare spectrum.
+    pub fn least_noise(&self) -> f32 {
+        if self.photons.is_some() { 0.3 } else { 0.0 }
+    }
+
     /// The levels of the noise in the cube, given the `white` ones of the corrected bands.
     pub fn true_noise(&self, white: &[f32]) -> Vec<f32> {
         let factor = self.shared.as_ref().map_or(1.0, |(sharing, _)| sharing.white_equivalent());
@@ -150,6 +156,10 @@ impl Sensor {
     /// The change in each band of the cube for a unit change in the corrected one.
     pub fn slopes(&self) -> Vec<f32> {
         self.pilot.each_band(|band| self.photons.map_or(1.0, |photons| photons.slope(band.mean)))
+    }
+
+    pub fn has_pilot(&self) -> bool {
+        self.pilot.rank() > 0
     }
 
     pub fn has_stripes(&self) -> bool {
@@ -173,7 +183,7 @@ impl Sensor {
     /// Fits the stripes anew, to the `sums` of the whole scene.
     pub fn refit_stripes(&mut self, sums: &LineSums) {
         for (pattern, table) in self.stripes.iter_mut().zip(&sums.stripes) {
-            *pattern = stripes::fit(pattern.direction, table, &self.pilot);
+            *pattern = stripes::fit(pattern.direction, table, &self.pilot, true);
         }
         for (pattern, table) in self.slits.iter_mut().zip(&sums.slits) {
             *pattern = slit::fit(pattern.direction, table);

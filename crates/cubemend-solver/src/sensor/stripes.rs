@@ -8,6 +8,7 @@ use cubemend_compute::LineSum;
 use nalgebra::DVector;
 use rayon::prelude::*;
 
+use super::broad_stripes;
 use super::mixture::{self, Measured};
 use super::pattern::{Direction, Pattern, Table};
 use super::pilot::Pilot;
@@ -43,8 +44,9 @@ struct Means {
     centres: Matrix,
 }
 
-/// `table` has the [`LineSum`]s of the lines in `direction`.
-pub(super) fn fit(direction: Direction, table: &Table, pilot: &Pilot) -> Pattern {
+/// `table` has the [`LineSum`]s of the lines in `direction`. After the fit that `is_last`, the pilot
+/// learns no more, so the stripes that it has learned as components are sought too.
+pub(super) fn fit(direction: Direction, table: &Table, pilot: &Pilot, is_last: bool) -> Pattern {
     let bands = pilot.bands.len();
     let is_seen =
         |sums: &[f32]| sums[LineSum::W as usize * bands..][..bands].iter().any(|&w| w > 1.0);
@@ -62,6 +64,13 @@ pub(super) fn fit(direction: Direction, table: &Table, pilot: &Pilot) -> Pattern
     for road in roads(&offsets, &means.variances, &spreads) {
         offsets.column_mut(road).fill(0.0);
         gains.column_mut(road).fill(0.0);
+    }
+    // Along an axis, rows of crops or streets could pass for those. At the very slope of other stripes,
+    // that is unlikely.
+    if is_last && direction.slope != 0.0 {
+        let length = |sums: &&Vec<f32>| f64::from(sums[LineSum::Pixels as usize * bands]);
+        let lengths: Vec<f64> = sums.iter().map(length).collect();
+        offsets += broad_stripes::find(&(&means.spectra - &offsets), &lengths, pilot);
     }
     if offsets.norm() < LEAST_SIZE * (offsets.len() as f64).sqrt() {
         return Pattern::level(direction);

@@ -29,6 +29,8 @@ pub(crate) struct SpectralConfig<'a> {
     /// The standard deviation of the noise in every band, or else in each.
     pub noise: Auto<f32>,
     pub band_noise: Option<&'a [f32]>,
+    /// No band has less than this.
+    pub least_noise: f32,
     pub rank: Auto<usize>,
 }
 
@@ -79,7 +81,8 @@ impl Factors {
     fn fit(set: &mut TrainingSet, config: SpectralConfig, context: Context) -> Result<Self> {
         let (bands, pixels) = (set.bands, set.pixels);
         // The second round corrects the first for leverage, and later ones let the guesses settle.
-        let rounds = if set.is_complete() { 2 } else { 5 };
+        // A few outliers are too few to matter.
+        let rounds = if set.coverage.min() > 0.999 { 2 } else { 5 };
         let mut covariance = set.covariance(&DVector::zeros(bands))?;
         let [floor, ceiling] = noise_bounds(set, &covariance, config)?;
         let mut leverage = DVector::<f64>::zeros(bands);
@@ -214,7 +217,8 @@ fn noise_bounds(
     });
     let size = Some(sizes.max()).filter(|&size| size > 0.0).unwrap_or(1.0);
     // A clean cube is given the least noise that leaves f32 room to work in.
-    let floor = sizes.map(|own| (1e-4 * own.max(1e-6 * size)).max(1e-35));
+    let floor =
+        sizes.map(|own| (1e-4 * own.max(1e-6 * size)).max(1e-35).max(known.least_noise.into()));
     let given = match known.noise {
         Auto::Fixed(level) => Some(DVector::repeat(set.bands, level)),
         Auto::FromData => known.band_noise.map(DVector::from_column_slice),

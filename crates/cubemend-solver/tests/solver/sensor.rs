@@ -113,6 +113,17 @@ fn streaks_are_found_in_their_direction_and_their_bands() {
 }
 
 #[test]
+fn slanted_stripes_that_many_bands_share_go_too() {
+    let given = edited(&noisy(&clean()), |[row, col, band], value| {
+        let line = (col as f32 + 0.43 * row as f32 + 0.2) as usize;
+        let shared = if band >= 24 { 0.05 * normal(line) } else { 0.0 };
+        value + shared + streak(line, band)
+    });
+    let [before, after] = [&given, &run(&given).cube].map(|cube| rmse(cube, &clean()));
+    assert!(after < 0.4 * before, "{before}, then {after}");
+}
+
+#[test]
 fn the_gain_and_offset_of_every_element_are_undone() {
     let given = noisy(&edited(&clean(), |[_, col, band], value| {
         value * (1.0 + 0.05 * normal(index([1, col, band]))) + 0.01 * normal(index([2, col, band]))
@@ -227,6 +238,17 @@ fn photon_noise_is_measured_and_totals_are_kept() {
         assert_near(total(&outcome.cube), total(&given), 1e-4);
         assert!(rmse(&outcome.cube, &clean) < 0.3 * rmse(&given, &clean));
     }
+}
+
+#[test]
+fn a_lone_photon_in_a_dark_band_is_noise() {
+    let mut rng = Xoshiro256PlusPlus::seed_from_u64(3);
+    let clean =
+        edited(&clean(), |[.., band], value| value.powi(3) * if band < 16 { 20.0 } else { 0.02 });
+    let given = edited(&clean, |_, rate| rng.sample(Poisson::new(rate).unwrap()));
+    let [before, after] =
+        [&given, &run(&given).cube].map(|it| rmse_where(it, &clean, |at| at % 48 >= 16));
+    assert!(after < 0.2 * before, "{before}, then {after}");
 }
 
 #[test]
