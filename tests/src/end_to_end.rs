@@ -10,5 +10,6 @@ mod output_types;
 mod outputs;
 mod refusals;
 mod resume;
+mod sensor;
 mod support;
 mod tiles;

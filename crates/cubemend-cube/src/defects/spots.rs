@@ -1,6 +1,6 @@
 //! Single pixels and single samples that stand out from all that is around them.
 
-use super::spectra::{copy_or, sort_across};
+use super::spectra::{copy_or, quantile, sort_across};
 use crate::{Cube, Shape, Window};
 
 /// A faulty pixel lies this many usual steps beyond its neighbours, in most of its bands. Optics
@@ -53,7 +53,9 @@ impl Spots {
             let beyond = |sign: f32| scores.iter().filter(|&s| sign * s > PIXEL_LIMIT).count();
             let judged = scores.iter().filter(|score| !score.is_nan()).count();
             if 4 * beyond(1.0).max(beyond(-1.0)) > 3 * judged {
-                spots.pixels.push((row, col));
+                if !is_target(cube, row, col) {
+                    spots.pixels.push((row, col));
+                }
                 continue;
             }
             let is_faulty = |&band: &usize| {
@@ -108,6 +110,44 @@ impl Contrast {
             [steps, spreads, excesses].map(|all| Cube::new(shape, all));
         Self { steps, spreads, excesses }
     }
+}
+
+/// Whether a pixel that stands out is a small object. The optics spill some of that into the pixels
+/// around it, and it has a spectrum of its own, where a fault only shifts or scales theirs.
+fn is_target(cube: &Cube, row: usize, col: usize) -> bool {
+    /// The share of the object that is in the two neighbours that have the most of it. The faintest
+    /// real targets that stand out have 0.18.
+    const SPILL: f32 = 0.15;
+    /// The share of its energy that is neither a shift nor a scaling.
+    const OWN_SHAPE: f32 = 0.01;
+    let Shape { rows, cols, bands } = cube.shape();
+    let ([up, down], [left, right]) = (beside(row, rows), beside(col, cols));
+    let square = [up, row, down].into_iter().flat_map(|r| [left, col, right].map(|c| (r, c)));
+    let ring: Vec<_> =
+        square.filter(|&at| at != (row, col)).map(|(r, c)| cube.spectrum(r, c)).collect();
+    let median = |band: usize| {
+        let mut known: Vec<f32> =
+            ring.iter().map(|it| it[band]).filter(|it| !it.is_nan()).collect();
+        quantile(&mut known, 0.5)
+    };
+    let usual: Vec<f32> = (0..bands).map(median).collect();
+    let step_to = |spectrum: &[f32]| -> Vec<f32> {
+        spectrum.iter().zip(&usual).map(|(a, b)| a - b).collect()
+    };
+    let own = step_to(cube.spectrum(row, col));
+    // The products own · own, own · other and other · other, over the bands that both have.
+    let products = |other: &[f32]| {
+        let pairs = own.iter().zip(other).filter(|(a, b)| !(*a + *b).is_nan());
+        pairs.fold([0.0; 3], |[aa, ab, bb], (a, b)| [aa + a * a, ab + a * b, bb + b * b])
+    };
+    let has_own_shape = [&vec![1.0; bands], &usual].into_iter().all(|fault| {
+        let [aa, ab, bb] = products(fault);
+        1.0 - (ab / aa) * (ab / bb) > OWN_SHAPE
+    });
+    let spills = ring.iter().map(|it| products(&step_to(it))).map(|[aa, ab, _]| ab / aa);
+    let mut spills: Vec<f32> = spills.filter(|spill| !spill.is_nan()).collect();
+    spills.sort_by(|a, b| b.total_cmp(a));
+    has_own_shape && spills.iter().take(2).sum::<f32>() > 2.0 * SPILL
 }
 
 /// The two neighbours along an axis, mirrored at its ends.

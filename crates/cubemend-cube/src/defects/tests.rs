@@ -73,6 +73,19 @@ fn hot_and_dark_spots_are_found_beside_holes_and_edges() {
 }
 
 #[test]
+fn a_bright_target_that_spills_into_its_neighbours_is_no_faulty_pixel() {
+    let with_spill = |spill: f32| {
+        scene(|row, col, band, value| match (row, col) {
+            (10, 20) => value + 1.0 + band as f32 / 6.0,
+            (10, 21) => value + 2.0 * spill * (1.0 + band as f32 / 6.0),
+            _ => value,
+        })
+    };
+    assert_eq!(Spots::find(&with_spill(0.0), SHAPE.window()).pixels, [(10, 20)]);
+    assert_eq!(Spots::find(&with_spill(0.2), SHAPE.window()).pixels, []);
+}
+
+#[test]
 fn a_slope_at_the_edge_and_a_road_are_not_faulty() {
     let vignetted = scene(|_, col, _, value| value - 1.5 * (-(col as f32) / 5.0).exp());
     // It is bright or dark by turns, but in two bands it is always a little brighter.

@@ -6,12 +6,16 @@ use cubemend_cube::defects::{LineCounts, Lines, is_flat};
 use cubemend_cube::{Cube, Window};
 use serde::Serialize;
 
+/// Rows and columns.
+pub(super) type Pixels = BTreeSet<(usize, usize)>;
+
 /// Samples that hold a value, but not a measurement.
 pub(super) struct Defects {
     pub flat_pixels: usize,
     pub lines: Lines,
-    pub pixels: BTreeSet<(usize, usize)>,
-    pub samples: BTreeSet<(usize, usize, usize)>,
+    pub pixels: Pixels,
+    /// For each row, the places among its samples of the faulty ones, in order. There may be many.
+    pub samples: Vec<Vec<u32>>,
 }
 
 /// How many defects of each kind there are.
@@ -45,14 +49,17 @@ impl Defects {
             for (_, col) in self.pixels.range((row, first)..(row, end)) {
                 line[(col - first) * bands..][..bands].fill(f32::NAN);
             }
-            for (_, col, band) in self.samples.range((row, first, 0)..(row, end, 0)) {
-                line[(col - first) * bands + band] = f32::NAN;
+            let faulty = self.samples.get(row).map_or(&[][..], Vec::as_slice);
+            let [from, to] =
+                [first, end].map(|col| faulty.partition_point(|&at| (at as usize) < col * bands));
+            for &at in &faulty[from..to] {
+                line[at as usize - first * bands] = f32::NAN;
             }
         }
     }
 
     pub fn counts(&self) -> DefectCounts {
-        let (pixels, samples) = (self.pixels.len(), self.samples.len());
+        let (pixels, samples) = (self.pixels.len(), self.samples.iter().map(Vec::len).sum());
         DefectCounts { lines: self.lines.counts(), flat_pixels: self.flat_pixels, pixels, samples }
     }
 }

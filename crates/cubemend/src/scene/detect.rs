@@ -2,13 +2,16 @@
 
 use std::collections::BTreeSet;
 
+use cubemend_compute::Device;
 use cubemend_cube::defects::{Lines, Spots};
-use cubemend_cube::{Shape, Window};
+use cubemend_cube::{Observation, Shape, Window};
+use cubemend_solver::{Ablation, Method, Model, Settings};
 
-use super::defects::Defects;
+use super::defects::{Defects, Pixels};
 use super::input::Input;
 use super::pass::{WINDOW_SAMPLES, pass};
 use super::survey::Survey;
+use super::units::Units;
 use crate::run::Run;
 use crate::{Result, Stage};
 
@@ -20,26 +23,71 @@ pub(super) fn surveyed(survey: &Survey, lines: Lines) -> Defects {
         flat_pixels: flat_pixels.unwrap_or(0),
         lines,
         pixels: BTreeSet::new(),
-        samples: BTreeSet::new(),
+        samples: Vec::new(),
     }
 }
 
-/// Searches every pixel and sample that is not yet among the `known` defects.
-pub(super) fn with_spots(known: Defects, input: &Input, run: &Run) -> Result<Defects> {
-    let shape = input.header().shape;
+/// The faulty pixels and samples of `input`, which lacks its faulty lines already.
+///
+/// Samples are held against the sensor model of the `crops`. Where the bands are too few for one, they
+/// are held against their neighbours, as whole pixels always are.
+pub(super) fn spots(
+    input: &Input,
+    crops: &[Observation],
+    run: &Run,
+) -> Result<(Pixels, Vec<Vec<u32>>)> {
+    let (shape, bands, units) = (input.header().shape, input.bands.len(), Units::of(input));
+    // On the CPU, what counts as missing does not depend on the device of the repair.
+    let device = Device::cpu();
+    let model = sensor_model(crops, bands, &device, run)?;
     let examine = |block: Window| {
         let window = block.grown(1, shape.window());
         let mut cube = input.read(window)?.cube;
-        known.erase(window, &mut cube);
-        Ok((window, Spots::find(&cube, block.within(window))))
+        let mut spots = Spots::find(&cube, block.within(window));
+        if let Some(model) = &model {
+            units.level(&mut cube);
+            let tile = Observation { origin: Some([window.row, window.col]), ..cube.into() };
+            let places = model.outliers(tile, &device)?.into_iter();
+            let places =
+                places.map(|at| (at / bands / window.cols, at / bands % window.cols, at % bands));
+            let is_new = |&(row, col, _): &(usize, usize, usize)| {
+                block.within(window).index_of(row, col).is_some()
+                    && spots.pixels.binary_search(&(row, col)).is_err()
+            };
+            spots.samples = places.filter(is_new).collect();
+        }
+        Ok((window, spots))
     };
-    let (mut pixels, mut samples) = (BTreeSet::new(), BTreeSet::new());
+    let (mut pixels, mut samples) = (BTreeSet::new(), vec![Vec::new(); shape.rows]);
     pass(&blocks(shape), (run, Stage::Detect), examine, |_, (origin, spots)| {
         let Window { row: top, col: left, .. } = origin;
         pixels.extend(spots.pixels.iter().map(|&(row, col)| (top + row, left + col)));
-        samples.extend(spots.samples.iter().map(|&(row, col, b)| (top + row, left + col, b)));
+        for (row, col, band) in spots.samples {
+            samples[top + row].push(((left + col) * bands + band) as u32);
+        }
     })?;
-    Ok(Defects { pixels, samples, ..known })
+    Ok((pixels, samples))
+}
+
+fn sensor_model(
+    crops: &[Observation],
+    bands: usize,
+    device: &Device,
+    run: &Run,
+) -> Result<Option<Model>> {
+    // It repairs nothing, so the cheapest method will do.
+    let (method, ablation) = (Method::LrsPnp, Some(Ablation::Sparse));
+    let settings = Settings {
+        method,
+        ablation,
+        ignore: run.options.recipe.solver.ignore,
+        ..Settings::default()
+    };
+    let positions: Vec<f64> = (0..bands).map(|band| band as f64).collect();
+    match Model::fit(crops, &positions, &settings, device, &run.monitor(Stage::Detect, 0, 1)) {
+        Err(cubemend_solver::Error::NothingObserved) => Ok(None),
+        fitted => Ok(Some(fitted?).filter(Model::finds_outliers)),
+    }
 }
 
 /// Blocks of about equal size, since each is the measure of what is usual in it.

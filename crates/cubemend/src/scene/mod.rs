@@ -17,9 +17,11 @@ mod units;
 
 use cubemend_cube::{Observation, Region, Samples, Window};
 use cubemend_io::Header;
+use cubemend_solver::Model;
 
 pub(crate) use crops::crop_windows;
 pub(crate) use defects::DefectCounts;
+use defects::Defects;
 pub(crate) use fill_mask::FillMask;
 pub(crate) use input::Input;
 pub(crate) use missing::Missing;
@@ -59,17 +61,23 @@ pub(crate) struct Piece {
 
 impl Scene {
     pub fn survey(mut input: Input, run: &Run) -> Result<Self> {
-        let (mut survey, probes) = Survey::take(&mut input, run)?;
-        let detect = run.options.recipe.detect;
-        let lines = if detect { probes.faults() } else { probes.plain_faults() };
-        let defects = detect::surveyed(&survey, lines);
-        let mut counts = defects.counts();
-        if detect {
-            let defects = detect::with_spots(defects, &input, run)?;
-            counts = defects.counts();
-            input.defects = Some(defects);
-            (survey, _) = Survey::take(&mut input, run)?;
+        let (survey, probes) = Survey::take(&mut input, run)?;
+        if !run.options.recipe.detect {
+            let counts = detect::surveyed(&survey, probes.plain_faults()).counts();
+            return Self::new(input, survey, counts, run);
         }
+        input.defects = Some(detect::surveyed(&survey, probes.faults()));
+        let scene = Self::new(input, survey, DefectCounts::default(), run)?;
+        let crops = scene.crops(Model::SAMPLE_PIXELS, Model::CROP_SIDE)?;
+        let (pixels, samples) = detect::spots(&scene.input, &crops, run)?;
+        let mut input = scene.input;
+        input.defects = input.defects.map(|known| Defects { pixels, samples, ..known });
+        let counts = input.defects.as_ref().map(Defects::counts).unwrap_or_default();
+        let (survey, _) = Survey::take(&mut input, run)?;
+        Self::new(input, survey, counts, run)
+    }
+
+    fn new(input: Input, survey: Survey, counts: DefectCounts, run: &Run) -> Result<Self> {
         let Window { rows, cols, .. } = survey.blank.bounds();
         let background = match run.options.recipe.fill_background {
             true => Region::from_fn(rows, cols, |_, _| false),
