@@ -138,3 +138,15 @@ fn the_demo_is_repaired_as_well_as_its_report_expects() {
     let expected = folder.json("report.json")["fill_error"]["rmse"].as_f64().unwrap() as f32;
     assert!(error < 250.0 && (1.0 / 1.5..1.5).contains(&(error / expected)), "{error}, {expected}");
 }
+
+/// Real textures make a denoiser far less linear than a synthetic scene does.
+#[test]
+fn the_loop_converges_on_the_demo() {
+    let (folder, assets) = (Folder::new(), concat!(env!("CARGO_MANIFEST_DIR"), "/../assets"));
+    for name in ["demo.hdr", "demo.img"] {
+        std::fs::copy(format!("{assets}/{name}"), folder.path(name)).unwrap();
+    }
+    folder.inpaint("demo.hdr -o out.img --iterations 40 --report report.json");
+    let history = &folder.json("report.json")["residuals"][0];
+    assert!(history.as_array().unwrap().len() < 40, "{history}");
+}

@@ -13,6 +13,10 @@ use crate::error::{Error, Result};
 use crate::steps::Step;
 use crate::tensors::mean;
 
+/// Only these first iterations are over-relaxed, which is where it gains. A denoiser can stretch small
+/// differences, as no proximal map does, and over-relaxing that would grow a swing between s and u.
+const RELAXED_ITERATIONS: usize = 6;
+
 /// How far one iteration was from convergence, as root mean squares in units of the noise.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Residuals {
@@ -44,6 +48,7 @@ pub(crate) struct State {
     pub x: Tensor<3>,
     sparse: Split,
     prior: Split,
+    iteration: usize,
 }
 
 impl State {
@@ -62,7 +67,7 @@ impl Admm {
     pub fn start(&self, x: Tensor<3>, sparse_multiplier: Tensor<3>) -> State {
         let sparse = Split { estimate: x.clone(), multiplier: sparse_multiplier, mu: self.mu };
         let prior = Split { estimate: x.clone(), multiplier: x.zeros_like(), mu: self.mu };
-        State { x, sparse, prior }
+        State { x, sparse, prior, iteration: 0 }
     }
 
     /// One iteration. Returns s and u beside the new state.
@@ -87,8 +92,9 @@ impl Admm {
         )?;
 
         // s ← x + α(s − x), and u likewise
-        let State { x, mut sparse, mut prior } = state;
-        [sparse.estimate, prior.estimate] = [&s, &u].map(|estimate| match self.relaxation {
+        let State { x, mut sparse, mut prior, iteration } = state;
+        let alpha = if iteration < RELAXED_ITERATIONS { self.relaxation } else { 1.0 };
+        [sparse.estimate, prior.estimate] = [&s, &u].map(|estimate| match alpha {
             1.0 => estimate.clone(),
             alpha => (estimate.clone() - x.clone()) * alpha + x.clone(),
         });
@@ -99,7 +105,7 @@ impl Admm {
         // λ₁ += μ₁(x − s), λ₂ += μ₂(x − u), and μ ×= ρ
         let [sparse, prior] = [sparse, prior]
             .map(|split| Split { mu: split.mu * self.rho, ..update_multiplier(split, &x) });
-        Ok((State { x, sparse, prior }, [s, u]))
+        Ok((State { x, sparse, prior, iteration: iteration + 1 }, [s, u]))
     }
 
     /// Iterates until the residuals are small beside `noise`, which is the noise level of y.
