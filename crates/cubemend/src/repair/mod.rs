@@ -64,6 +64,7 @@ pub(crate) fn repair(scene: &Scene, state: Option<&StateFile>, run: &Run) -> Res
 }
 
 /// The model that a repair of `scene` would use.
+#[cfg(feature = "cli")]
 pub(crate) fn diagnose(scene: &Scene, run: &Run) -> Result<Model> {
     fit_to_scene(scene, &mut Engine::open(run)?, run)
 }
