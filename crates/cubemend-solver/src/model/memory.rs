@@ -1,0 +1,46 @@
+//! How large a tile may be.
+
+use cubemend_compute::Device;
+
+use super::Model;
+use crate::methods::MethodConfig;
+use crate::sensor::Sensor;
+
+impl Model {
+    /// About the most memory that [`repair`](Self::repair) needs for each pixel of a tile, besides
+    /// the tile. It does not depend on the threads, since the size of a tile bears on the result.
+    pub fn bytes_per_pixel(&self) -> usize {
+        let (bands, rank) = (self.bands.count(), self.findings.rank);
+        // The result, the live bands if they are not all, and their stabilised copy if there is one.
+        let copies =
+            [!self.findings.empty_bands.is_empty(), self.sensor().is_some_and(Sensor::stabilises)];
+        let cubes = 1 + copies.into_iter().map(usize::from).sum::<usize>();
+        let numbers = match self.method() {
+            // For each eigenimage, 12 planes in the loop and 12 in the sparse step; four matrices of
+            // one plane's patches; and the net's ten layers of 16 channels, which
+            // leave room for the groups of the non-local step.
+            MethodConfig::Subspace(config) => 24 * rank + 4 * config.sparse.expansion() + 160,
+            // LRTV has the most cubes at once: ten of its own, and 14 for the total variation.
+            _ if !self.settings.method.has_network() => 24 * bands,
+            // A training step keeps every activation: 64 layers' worth of 128 channels.
+            _ => 32 * bands + 8192,
+        };
+        // The test for rare spectra takes a byte for each sample.
+        (numbers + cubes * bands) * size_of::<f32>() + bands
+    }
+
+    /// The most pixels that a tile may have, for its tensors to fit the buffers of `device`.
+    pub fn max_pixels(&self, device: &Device) -> usize {
+        let bands = self.bands.count();
+        let widest = match self.method() {
+            // The tile, its scores and their weights, a plane's patches, or the net's widest layer.
+            MethodConfig::Subspace(config) => {
+                bands.max(2 * self.findings.rank).max(config.sparse.expansion()).max(48)
+            }
+            // The patches of every band, or the 3 × 3 windows of the published net's widest layer.
+            _ => (12 * bands).max(9 * 256),
+        };
+        // BM3D's positions are stored as `f32`, which bounds a plane.
+        (device.largest_tensor() / widest).min(1 << 22)
+    }
+}
