@@ -2,6 +2,7 @@
 // those of its square. `rate` and `unbias` make up for the averages starting at zero.
 
 struct Params {
+    part: Part,
     len: u32,
     rate: f32,
     unbias: f32,

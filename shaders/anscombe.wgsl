@@ -1,6 +1,7 @@
 // The generalised Anscombe transform, or its unbiased inverse.
 
 struct Params {
+    part: Part,
     len: u32,
     inverse: u32,
     gain: f32,

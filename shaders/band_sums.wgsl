@@ -1,6 +1,7 @@
 // Sums of the residual along each row, for each band. `BandSum` names them.
 
 struct Params {
+    part: Part,
     rows: u32,
     cols: u32,
     bands: u32,

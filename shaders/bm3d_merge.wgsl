@@ -1,6 +1,7 @@
 // Ends a stage of BM3D: adds to each pixel the weighted mean of the changes proposed for it.
 
 struct Params {
+    part: Part,
     len: u32,
 }
 

@@ -1,6 +1,7 @@
 // Straight lines across the gaps in each spectrum. A thread takes one spectrum.
 
 struct Params {
+    part: Part,
     pixels: u32,
     bands: u32,
 }

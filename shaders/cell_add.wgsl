@@ -1,6 +1,7 @@
 // Adds to each sample the whitened value of its cell of 2 × 2 pixels and 2 bands.
 
 struct Params {
+    part: Part,
     rows: u32,
     cols: u32,
     bands: u32,

@@ -1,6 +1,7 @@
 // The sum of the whitened residual over each cell of 2 × 2 pixels and 2 bands.
 
 struct Params {
+    part: Part,
     rows: u32,
     cols: u32,
     bands: u32,

@@ -7,6 +7,7 @@
 // so that matrix lies in a storage buffer and not in workgroup memory.
 
 struct Params {
+    part: Part,
     pixels: u32,
     bands: u32,
     rank: u32,

@@ -2,6 +2,7 @@
 // plane counts those bands. Neighbouring threads share a spectrum, so it is fetched once.
 
 struct Params {
+    part: Part,
     pixels: u32,
     bands: u32,
     rank: u32,

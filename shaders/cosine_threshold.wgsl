@@ -4,6 +4,7 @@
 // four mirrored quadrants are transformed apart, as 4 × 4 matrices, at half the cost.
 
 struct Params {
+    part: Part,
     grid: Grid,
     @align(16) level: f32,
     reweighted: f32,
@@ -31,11 +32,12 @@ const ODD = mat4x4f(
 );
 
 fn shrink(block: mat4x4f, across: mat4x4f, down: mat4x4f) -> mat4x4f {
-    var codes = transpose(across) * block * down;
-    for (var i = 0; i < 4; i++) {
-        codes[i] = soften(codes[i], params.level, params.reweighted);
-    }
-    return across * codes * transpose(down);
+    let codes = transpose(across) * block * down;
+    return across * mat4x4f(shrunk(codes[0]), shrunk(codes[1]), shrunk(codes[2]), shrunk(codes[3])) * transpose(down);
+}
+
+fn shrunk(codes: vec4f) -> vec4f {
+    return soften(codes, params.level, params.reweighted);
 }
 
 // It is its own transpose, and so serves on the way back too.

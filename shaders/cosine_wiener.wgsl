@@ -2,6 +2,7 @@
 // and averages the patches back.
 
 struct Params {
+    part: Part,
     grid: Grid,
     @align(16) variance: f32,
 }
@@ -28,6 +29,10 @@ fn analyse(tile: Tile) -> mat4x4f {
     return transpose(COSINES) * read_block(tile.corner, vec2i(1, 1)) * COSINES;
 }
 
+fn gain(guide: vec4f) -> vec4f {
+    return guide * guide / (guide * guide + params.variance);
+}
+
 @compute @workgroup_size(THREADS)
 fn main(
     @builtin(workgroup_id) workgroup: vec3u,
@@ -48,11 +53,8 @@ fn main(
     for (var i = lane; i < PITCH * PITCH; i += THREADS) {
         pixels[i] = planes[source(grid, tile, i)];
     }
-    var codes = analyse(tile);
-    for (var i = 0; i < 4; i++) {
-        let power = guide[i] * guide[i];
-        codes[i] *= power / (power + params.variance);
-    }
+    let noisy = analyse(tile);
+    let codes = mat4x4f(noisy[0] * gain(guide[0]), noisy[1] * gain(guide[1]), noisy[2] * gain(guide[2]), noisy[3] * gain(guide[3]));
 
     clear_pixels(lane);
     add_block(tile.busy, tile.corner, vec2i(1, 1), COSINES * codes * transpose(COSINES));

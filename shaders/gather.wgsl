@@ -1,11 +1,17 @@
 // Cuts patches out of planes: column i of the output is Pᵢx.
 
+struct Params {
+    part: Part,
+    grid: Grid,
+}
+
 @group(0) @binding(0) var<storage, read_write> planes: array<f32>;
 @group(0) @binding(1) var<storage, read_write> patches: array<f32>;
-@group(0) @binding(2) var<uniform> grid: Grid;
+@group(0) @binding(2) var<uniform> params: Params;
 
 @compute @workgroup_size(FLAT_THREADS)
 fn main(@builtin(global_invocation_id) thread: vec3u, @builtin(num_workgroups) workgroups: vec3u) {
+    let grid = params.grid;
     let per_plane = grid.rows.count * grid.cols.count;
     let total = grid.planes * per_plane;
     let column = flat_index(thread, workgroups);

@@ -2,8 +2,8 @@
 //
 // With r a patch less the mean and Q = (C + I)⁻¹, the estimate is mean + r − Qr. Where r is missing,
 // it takes the values that make Qr zero there. The sweep operator (Goodnight, 1979) does both: swept
-// on every sample, C + I becomes −Q; and Q, swept on the missing ones, turns Qr into minus those
-// values there, and into the new Qr elsewhere.
+// on every sample, C + I becomes −Q; and Q, swept on the missing ones, turns r into minus those
+// values there, and into the new Qr elsewhere. Patches that lack the same pixels share that sweep.
 //
 // A workgroup takes one group. Thread t has sample t of each patch and row t of the matrix, which
 // would not fit in workgroup memory beside anything else. Only one row at a time is shared.
@@ -25,8 +25,9 @@ const QUADS = SAMPLES / 4u;
 alias Row = array<vec4f, QUADS>;
 
 var<workgroup> shared_row: array<f32, SAMPLES>;
-var<workgroup> shared_border: f32;
+// For each patch, a bit for each pixel that it lacks, and for each patch that lacks the same ones.
 var<workgroup> holes: array<u32, CODED>;
+var<workgroup> alike: array<u32, CODED>;
 
 // Gives every thread one value from each. It stays until the next call.
 fn share(thread: u32, value: f32) {
@@ -44,26 +45,30 @@ fn is_column(index: u32, column: u32) -> vec4<bool> {
     return 4u * index + vec4u(0u, 1u, 2u, 3u) == vec4(column);
 }
 
-// Sweeps a symmetric matrix, which has one more column in `border`, on the pivot k.
-fn sweep(row: ptr<function, Row>, border: ptr<function, f32>, thread: u32, k: u32) {
+// Sweeps a symmetric matrix on the pivot k.
+fn sweep(row: ptr<function, Row>, thread: u32, k: u32) {
     // The matrix is symmetric, so the pivot's row is its column, of which each thread has an entry.
     let entry = dot((*row)[k / 4u], select(vec4(0.0), vec4(1.0), is_column(k / 4u, k)));
-    workgroupBarrier();
-    shared_row[thread] = entry;
-    if thread == k {
-        shared_border = *border;
-    }
-    workgroupBarrier();
+    share(thread, entry);
     let factor = select(entry, -1.0, thread == k) / shared_row[k];
     let kept = f32(thread != k);
     for (var index = 0u; index < QUADS; index++) {
         (*row)[index] = select(kept * (*row)[index] - factor * quad(index), vec4(factor), is_column(index, k));
     }
-    *border = kept * *border - factor * shared_border;
 }
 
 fn pixel_of(corner: u32, sample: u32) -> u32 {
     return corner + sample / (SIDE * PLANES) * params.cols + sample / PLANES % SIDE;
+}
+
+fn add_change(pixel: u32, plane: u32, wanted: f32) {
+    let change = clamp(wanted, -LARGEST_CHANGE, LARGEST_CHANGE);
+    let word = pixel * WORDS + 2u * plane;
+    atomicAdd(&sums[word], i32(round(change)));
+    atomicAdd(&sums[word + 1u], i32(round((change - round(change)) * FRACTION_ONE)));
+    if plane == 0u {
+        atomicAdd(&sums[pixel * WORDS + WORDS - 1u], 1);
+    }
 }
 
 @compute @workgroup_size(SAMPLES)
@@ -111,34 +116,39 @@ fn main(
     for (var index = 0u; index < QUADS; index++) {
         row[index] = row[index] / members + select(vec4(0.0), vec4(ridge), is_column(index, thread));
     }
-    var unused = 0.0;
     for (var k = 0u; k < SAMPLES; k++) {
-        sweep(&row, &unused, thread, k);
+        sweep(&row, thread, k);
     }
 
-    for (var member = 0u; member < coded; member++) {
-        let pixel = pixel_of(u32(matches[first + member]), thread);
-        var missing = workgroupUniformLoad(&holes[member]);
-        let residual = select(noisy[plane + pixel] - mean, 0.0, extractBits(missing, thread / PLANES, 1u) == 1u);
-        share(thread, residual);
-        var precision_row: Row;
-        var correction = 0.0;
-        for (var index = 0u; index < QUADS; index++) {
-            precision_row[index] = -row[index];
-            correction -= dot(row[index], quad(index));
+    if thread < coded {
+        var bits = 0u;
+        for (var member = 0u; member < coded; member++) {
+            bits |= u32(holes[member] == holes[thread]) << member;
         }
-        for (; missing != 0u; missing &= missing - 1u) {
+        alike[thread] = bits;
+    }
+    for (var left = 0xffffffffu >> (32u - coded); left != 0u;) {
+        let missing = workgroupUniformLoad(&holes[firstTrailingBit(left)]);
+        var patches = workgroupUniformLoad(&alike[firstTrailingBit(left)]);
+        left &= ~patches;
+        var swept: Row;
+        for (var index = 0u; index < QUADS; index++) {
+            swept[index] = -row[index];
+        }
+        for (var pixels = missing; pixels != 0u; pixels &= pixels - 1u) {
             for (var k = 0u; k < PLANES; k++) {
-                sweep(&precision_row, &correction, thread, firstTrailingBit(missing) * PLANES + k);
+                sweep(&swept, thread, firstTrailingBit(pixels) * PLANES + k);
             }
         }
-
-        let change = clamp(mean - pilot[plane + pixel] + residual - correction, -LARGEST_CHANGE, LARGEST_CHANGE);
-        let word = pixel * WORDS + 2u * (thread % PLANES);
-        atomicAdd(&sums[word], i32(round(change)));
-        atomicAdd(&sums[word + 1u], i32(round((change - round(change)) * FRACTION_ONE)));
-        if thread % PLANES == 0u {
-            atomicAdd(&sums[pixel * WORDS + WORDS - 1u], 1);
+        for (; patches != 0u; patches &= patches - 1u) {
+            let pixel = pixel_of(u32(matches[first + firstTrailingBit(patches)]), thread);
+            let residual = select(noisy[plane + pixel] - mean, 0.0, extractBits(missing, thread / PLANES, 1u) == 1u);
+            share(thread, residual);
+            var correction = 0.0;
+            for (var index = 0u; index < QUADS; index++) {
+                correction += dot(swept[index], quad(index));
+            }
+            add_change(pixel, thread % PLANES, mean - pilot[plane + pixel] + residual - correction);
         }
     }
 }

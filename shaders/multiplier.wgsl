@@ -1,6 +1,7 @@
 // The ascent step of a multiplier: λ += μ (x − estimate).
 
 struct Params {
+    part: Part,
     len: u32,
     mu: f32,
 }

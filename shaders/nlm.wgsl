@@ -5,6 +5,7 @@
 // of four pixels, whose patches share most of their rows, and needs no further barrier.
 
 struct Params {
+    part: Part,
     planes: u32,
     rows: u32,
     cols: u32,

@@ -1,6 +1,7 @@
 // The energy of the sums of an image's channels along each line, for several families of lines.
 
 struct Params {
+    part: Part,
     rows: u32,
     cols: u32,
     families: u32,

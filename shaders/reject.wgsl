@@ -1,6 +1,7 @@
 // Makes missing the samples that lie too far from a robust fit, unless they look like the scene.
 
 struct Params {
+    part: Part,
     rows: u32,
     cols: u32,
     bands: u32,

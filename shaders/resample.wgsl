@@ -1,6 +1,7 @@
 // Picks bands, and interpolates between them.
 
 struct Params {
+    part: Part,
     pixels: u32,
     inputs: u32,
     outputs: u32,

@@ -2,6 +2,7 @@
 // takes one pixel.
 
 struct Params {
+    part: Part,
     pixels: u32,
     bands: u32,
     rank: u32,

@@ -1,12 +1,18 @@
 // Adds patches back onto planes, Σᵢ Pᵢᵀpᵢ, or averages them. Each pixel fetches from the patches
 // that cover it, so there are no atomics and the order of the sum is fixed.
 
+struct Params {
+    part: Part,
+    grid: Grid,
+}
+
 @group(0) @binding(0) var<storage, read_write> patches: array<f32>;
 @group(0) @binding(1) var<storage, read_write> planes: array<f32>;
-@group(0) @binding(2) var<uniform> grid: Grid;
+@group(0) @binding(2) var<uniform> params: Params;
 
 @compute @workgroup_size(FLAT_THREADS)
 fn main(@builtin(global_invocation_id) thread: vec3u, @builtin(num_workgroups) workgroups: vec3u) {
+    let grid = params.grid;
     let pixels = grid.rows.len * grid.cols.len;
     let index = flat_index(thread, workgroups);
     if index >= grid.planes * pixels {

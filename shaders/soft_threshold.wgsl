@@ -1,6 +1,7 @@
 // Soft-thresholds each value.
 
 struct Params {
+    part: Part,
     len: u32,
     level: f32,
     reweighted: f32,

@@ -4,6 +4,7 @@
 // of a plane and leaves its partial sum; the next dispatch adds those up, always in the same order.
 
 struct Params {
+    part: Part,
     planes: u32,
     rows: u32,
     cols: u32,

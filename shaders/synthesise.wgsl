@@ -1,6 +1,7 @@
 // From scores back to spectra: mean + Σ score · loading.
 
 struct Params {
+    part: Part,
     pixels: u32,
     bands: u32,
     rank: u32,

@@ -1,6 +1,7 @@
 // Scales each value by p² / (p² + σ²), where p is a first estimate of it.
 
 struct Params {
+    part: Part,
     len: u32,
     variance: f32,
 }

@@ -3,6 +3,7 @@
 //     x = (γ M y + μ₁ s − λ₁ + μ₂ u − λ₂) / (γ M + μ₁ + μ₂)
 
 struct Params {
+    part: Part,
     len: u32,
     gamma: f32,
     sparse_mu: f32,

@@ -9,6 +9,7 @@ const STEP = 3u;
 const SLOTS = 32u;
 
 struct Params {
+    part: Part,
     planes: u32,
     rows: u32,
     cols: u32,

@@ -51,14 +51,15 @@ fn source(grid: Grid, tile: Tile, i: u32) -> u32 {
     return (tile.plane * grid.rows.len + at.y) * grid.cols.len + at.x;
 }
 
-// 4 × 4 pixels, a row to a vector, from `corner` in steps of `step` across and down.
+// 4 × 4 pixels, a row to a vector, from `corner` in steps of `step` across and down. There is no
+// loop, because DirectX's older compiler may refuse a store to a matrix by a loop's index.
 fn read_block(corner: u32, step: vec2i) -> mat4x4f {
-    var block: mat4x4f;
-    for (var y = 0; y < 4; y++) {
-        let at = i32(corner) + y * step.y * i32(PITCH) + vec4i(0, 1, 2, 3) * step.x;
-        block[y] = vec4f(pixels[at.x], pixels[at.y], pixels[at.z], pixels[at.w]);
-    }
-    return block;
+    let rows = i32(corner) + vec4i(0, 1, 2, 3) * step.y * i32(PITCH);
+    return mat4x4f(read_row(rows.x, step.x), read_row(rows.y, step.x), read_row(rows.z, step.x), read_row(rows.w, step.x));
+}
+
+fn read_row(first: i32, step: i32) -> vec4f {
+    return vec4f(pixels[first], pixels[first + step], pixels[first + 2 * step], pixels[first + 3 * step]);
 }
 
 fn clear_pixels(lane: u32) {

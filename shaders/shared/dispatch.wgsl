@@ -1,15 +1,20 @@
 // A dispatch is at most 65535 workgroups wide, so each is folded into a square. The last row may
 // hold a few workgroups too many, which must do nothing.
 
+// Long work is done in several dispatches. The parameters of every shader begin with this.
+struct Part {
+    @size(16) first_workgroup: u32,
+}
+
 // The size of a workgroup that gives one thread to each element.
 const FLAT_THREADS = 256u;
 
 fn flat_index(thread: vec3u, workgroups: vec3u) -> u32 {
-    return thread.y * workgroups.x * FLAT_THREADS + thread.x;
+    return (params.part.first_workgroup + thread.y * workgroups.x) * FLAT_THREADS + thread.x;
 }
 
 fn workgroup_index(workgroup: vec3u, workgroups: vec3u) -> u32 {
-    return workgroup.y * workgroups.x + workgroup.x;
+    return params.part.first_workgroup + workgroup.y * workgroups.x + workgroup.x;
 }
 
 // The column, the row and the plane of a tile, where each plane has `tiles` across and down.

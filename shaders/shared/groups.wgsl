@@ -13,6 +13,7 @@ const WORDS = 9u;
 const FRACTION_ONE = 65536.0;
 
 struct Params {
+    part: Part,
     rows: u32,
     cols: u32,
     members: u32,

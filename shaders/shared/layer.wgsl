@@ -3,6 +3,7 @@
 // of biases. Neighbouring threads take neighbouring channels.
 
 struct Params {
+    part: Part,
     input: vec4u,
     output: vec4u,
     side: u32,

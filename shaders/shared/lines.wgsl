@@ -2,6 +2,7 @@
 // plus that step's shift.
 
 struct Params {
+    part: Part,
     rows: u32,
     cols: u32,
     bands: u32,

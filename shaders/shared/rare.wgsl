@@ -2,6 +2,7 @@
 // a whole, in as many words as that takes.
 
 struct Params {
+    part: Part,
     rows: u32,
     cols: u32,
     bands: u32,

@@ -4,6 +4,7 @@
 const CELL = 4u;
 
 struct Params {
+    part: Part,
     planes: u32,
     guides: u32,
     rows: u32,

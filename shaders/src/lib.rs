@@ -56,6 +56,8 @@ shaders! {
     GROUP_FILTER = "group_filter" + "groups";
     GROUP_MATCH = "group_match" + "groups";
     GROUP_MERGE = "group_merge" + "groups";
+    JOIN = "join" + "joint";
+    JOIN_DEEP = "join_deep" + "joint";
     LINE_SUMS = "line_sums" + "missing" + "levels" + "lines";
     LOCAL_FIT = "local_fit" + "windows";
     LOCAL_PREDICT = "local_predict" + "windows";

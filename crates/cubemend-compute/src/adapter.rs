@@ -4,7 +4,7 @@ use std::fmt;
 use std::sync::{Arc, LazyLock, OnceLock};
 
 use burn_wgpu::WgpuSetup;
-use wgpu::{Backends, DeviceType, Features};
+use wgpu::{AdapterInfo, Backend, Backends, DeviceType, Features};
 
 use crate::faults::{Watches, catch_panic};
 
@@ -29,21 +29,35 @@ pub(crate) struct Opened {
 /// Every usable adapter, the most capable kind first.
 pub fn adapters() -> &'static [Adapter] {
     static ADAPTERS: LazyLock<Vec<Adapter>> = LazyLock::new(|| {
-        let instance = wgpu::Instance::new(wgpu::InstanceDescriptor {
-            backends: Backends::PRIMARY,
-            ..wgpu::InstanceDescriptor::new_without_display_handle()
-        });
-        let mut found = pollster::block_on(instance.enumerate_adapters(Backends::PRIMARY));
+        // wgpu's own variables, such as `WGPU_BACKEND`, override these.
+        let defaults = wgpu::InstanceDescriptor::new_without_display_handle();
+        let wanted =
+            wgpu::InstanceDescriptor { backends: Backends::PRIMARY, ..defaults }.with_env();
+        let backends = wanted.backends;
+        let instance = wgpu::Instance::new(wanted);
+        let mut found = pollster::block_on(instance.enumerate_adapters(backends));
         found.retain(|adapter| {
             let abilities = adapter.get_downlevel_capabilities().flags;
             abilities.contains(wgpu::DownlevelFlags::COMPUTE_SHADERS)
         });
+        let infos: Vec<_> = found.iter().map(wgpu::Adapter::get_info).collect();
+        found
+            .retain(|adapter| !infos.iter().any(|other| is_better_way(other, &adapter.get_info())));
         found.sort_by_key(|adapter| kind(adapter.get_info().device_type).0);
         let wrap =
             |adapter| Adapter { instance: instance.clone(), adapter, opened: OnceLock::new() };
         found.into_iter().map(wrap).collect()
     });
     &ADAPTERS
+}
+
+/// Whether `one` is the same GPU as `other`, by a back end that we prefer. On a Mac, Vulkan is only a
+/// layer over Metal. On Windows, DirectX 12 falls back to a slow shader compiler.
+fn is_better_way(one: &AdapterInfo, other: &AdapterInfo) -> bool {
+    let order = [Backend::Metal, Backend::Vulkan, Backend::Dx12];
+    let place = |info: &AdapterInfo| order.iter().take_while(|&&it| it != info.backend).count();
+    let has_same_id = one.device != 0 && (one.vendor, one.device) == (other.vendor, other.device);
+    (has_same_id || one.name == other.name) && place(one) < place(other)
 }
 
 /// A kind's place in the order of preference, and its name.
@@ -61,6 +75,12 @@ impl Adapter {
     /// Whether it is a real GPU. A software adapter is far slower than the CPU twins.
     pub fn is_hardware(&self) -> bool {
         !matches!(self.adapter.get_info().device_type, DeviceType::Cpu | DeviceType::Other)
+    }
+
+    /// The name and version of its driver.
+    pub fn driver(&self) -> String {
+        let info = self.adapter.get_info();
+        format!("{} {}", info.driver, info.driver_info).trim().into()
     }
 
     /// The size of the largest buffer that a shader can bind, in bytes.
@@ -107,5 +127,24 @@ impl fmt::Display for Adapter {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let info = self.adapter.get_info();
         write!(f, "{} ({}, {:?})", info.name, kind(info.device_type).1, info.backend)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_gpu_is_listed_once_and_two_of_a_kind_twice() {
+        let info = |name: &str, device, backend| AdapterInfo {
+            name: name.into(),
+            device,
+            ..AdapterInfo::new(DeviceType::DiscreteGpu, backend)
+        };
+        let [metal, molten] = [info("M2", 0, Backend::Metal), info("M2", 7, Backend::Vulkan)];
+        assert!(is_better_way(&metal, &molten) && !is_better_way(&molten, &metal));
+        let card = info("A card (Vulkan)", 9, Backend::Vulkan);
+        assert!(is_better_way(&card, &info("A card", 9, Backend::Dx12)));
+        assert!(!is_better_way(&card, &card) && !is_better_way(&metal, &card));
     }
 }

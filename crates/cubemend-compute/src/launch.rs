@@ -1,5 +1,7 @@
 //! Runs a kernel in the buffers of Burn's tensors: its shader on a GPU, its twin on the CPU.
 
+use std::ops::Range;
+
 use burn::backend::{DispatchDevice, Flex};
 use burn::tensor::{Tensor, TensorData};
 use burn_wgpu::{CubeBackend, CubeDim, CubeTensor, KernelSource, SourceKernel, SourceTemplate};
@@ -9,12 +11,23 @@ use cubecl::prelude::{CubeCount, KernelId};
 use cubecl::server::{KernelArguments, MetadataBindingInfo};
 use cubemend_shaders::Shader;
 
+/// The most multiply-adds in one dispatch. Windows resets a GPU that one keeps busy for two seconds,
+/// and an integrated GPU that managed only 10¹⁰ a second would take a tenth of one.
+const LONGEST_DISPATCH: u32 = 1 << 30;
+/// The cost of a workgroup whose threads each do a few dozen things.
+pub(crate) const LIGHT: u32 = 1 << 14;
+
 /// The parameters of a kernel with `INPUTS` inputs, laid out as its shader's uniform.
 pub(crate) trait Kernel<const INPUTS: usize>: NoUninit {
     const SHADER: Shader;
 
     /// How many workgroups the shader needs.
     fn workgroups(&self) -> u32;
+
+    /// About how many multiply-adds one of them does.
+    fn cost(&self) -> u32 {
+        LIGHT
+    }
 
     /// Does on the CPU what the shader does.
     fn twin(&self, inputs: [&[f32]; INPUTS], output: &mut [f32]);
@@ -24,7 +37,8 @@ pub(crate) trait Kernel<const INPUTS: usize>: NoUninit {
         if is_on_cpu(&output) {
             on_cpu(inputs, output, |inputs, output| self.twin(inputs, output))
         } else {
-            on_gpu(Wgsl { shader: Self::SHADER, stage: 0 }, self, self.workgroups(), inputs, output)
+            let shader = Wgsl { shader: Self::SHADER, stage: 0 };
+            on_gpu(shader, self, parts(self.workgroups(), self.cost()), inputs, output)
         }
     }
 }
@@ -62,6 +76,18 @@ pub(crate) fn flat_workgroups(threads: u32) -> u32 {
     threads.div_ceil(256)
 }
 
+/// The cost of such a workgroup, if each thread does `each` multiply-adds.
+pub(crate) fn flat_cost(each: u32) -> u32 {
+    each.saturating_mul(256)
+}
+
+/// The workgroups of each dispatch, if one has this `cost`. All but the last are a square number, so
+/// that folding them adds none that belong to the next.
+pub(crate) fn parts(workgroups: u32, cost: u32) -> impl Iterator<Item = Range<u32>> {
+    let most = (LONGEST_DISPATCH / cost.max(LIGHT)).isqrt().max(1).pow(2);
+    (0..workgroups).step_by(most as usize).map(move |first| first..workgroups.min(first + most))
+}
+
 /// Folds a dispatch into a square, as a side may be 65535 at most; `shared/dispatch.wgsl` unfolds it.
 fn folded(workgroups: u32) -> CubeCount {
     let rows = workgroups.isqrt().max(1);
@@ -87,11 +113,11 @@ pub(crate) fn on_cpu<const N: usize, const D: usize>(
     Tensor::from_primitive::<Flex>(output)
 }
 
-/// Queues one dispatch of `shader`, in the buffers of tensors that are on a GPU.
+/// Queues a dispatch of `shader` for each of the `parts`, in the buffers of tensors that are on a GPU.
 pub(crate) fn on_gpu<P: NoUninit, const N: usize, const D: usize>(
     shader: Wgsl,
     params: &P,
-    workgroups: u32,
+    parts: impl Iterator<Item = Range<u32>>,
     inputs: [Tensor<1>; N],
     output: Tensor<D>,
 ) -> Tensor<D> {
@@ -100,23 +126,27 @@ pub(crate) fn on_gpu<P: NoUninit, const N: usize, const D: usize>(
     }
     let output = buffer(output);
     let output = if output.can_mut() { output } else { burn_wgpu::into_contiguous(output.copy()) };
-    let buffers = inputs.map(buffer).into_iter().chain([output.clone()]);
+    let inputs = inputs.map(buffer);
 
-    // A uniform's size is a multiple of 16 bytes.
-    let mut uniform = vec![0_u64; 2 * size_of::<P>().div_ceil(16)];
-    bytemuck::cast_slice_mut(&mut uniform)[..size_of::<P>()]
+    // A uniform's size is a multiple of 16 bytes. The first 16 say which part it is.
+    let mut uniform = vec![0_u64; 2 + 2 * size_of::<P>().div_ceil(16)];
+    bytemuck::cast_slice_mut(&mut uniform[2..])[..size_of::<P>()]
         .copy_from_slice(bytemuck::bytes_of(params));
-    let arguments = KernelArguments::new()
-        .with_buffers(buffers.map(|buffer| buffer.handle.binding()).collect())
-        .with_info(MetadataBindingInfo::custom(uniform));
-
-    // The workgroup size stands in the shader; Burn's copy of it is not used for WGSL.
-    let source = SourceKernel::new(shader, CubeDim::new_single());
-    output.client.launch(Box::new(source), folded(workgroups), arguments);
+    for part in parts {
+        uniform[0] = part.start.into();
+        let buffers = inputs.iter().chain([&output]).map(|buffer| buffer.handle.clone().binding());
+        let arguments = KernelArguments::new()
+            .with_buffers(buffers.collect())
+            .with_info(MetadataBindingInfo::custom(uniform.clone()));
+        // The workgroup size stands in the shader; Burn's copy of it is not used for WGSL.
+        let source = SourceKernel::new(shader, CubeDim::new_single());
+        output.client.launch(Box::new(source), folded(part.end - part.start), arguments);
+    }
     Tensor::from_primitive::<CubeBackend>(output)
 }
 
 /// A shader, with the value of its constant `STAGE` if it has one.
+#[derive(Clone, Copy)]
 pub(crate) struct Wgsl {
     pub shader: Shader,
     pub stage: u32,
@@ -135,5 +165,25 @@ impl KernelSource for Wgsl {
 
     fn lang(&self) -> &'static str {
         "wgsl"
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn parts_do_each_workgroup_once_and_none_is_too_long() {
+        for (workgroups, cost) in [(1, 1), (200_000, LIGHT), (5000, 1_000_003), (3, u32::MAX)] {
+            let mut done = 0;
+            for part in parts(workgroups, cost) {
+                let CubeCount::Static(across, down, _) = folded(part.end - part.start) else {
+                    unreachable!()
+                };
+                assert!(part.start == done && across * down <= (LONGEST_DISPATCH / cost).max(1));
+                done += across * down;
+            }
+            assert!(done >= workgroups);
+        }
     }
 }

@@ -12,6 +12,7 @@
 mod adapter;
 mod autodiff;
 mod device;
+pub mod exercises;
 mod faults;
 mod kernels;
 mod launch;
@@ -40,6 +41,7 @@ pub use kernels::x_update::{DataTerm, Split, x_update};
 pub use operations::bm3d::bm3d;
 pub use operations::convolution::Convolution;
 pub use operations::faint::restore_faint;
+pub use operations::join::join;
 pub use operations::local_linear::local_linear;
 pub use operations::nl_bayes::NlBayes;
 pub use operations::nlm::Nlm;

@@ -4,7 +4,7 @@ use bytemuck::NoUninit;
 use cubemend_shaders::Shader;
 
 use super::shared::levels::{Levels, has_scene};
-use crate::launch::{Kernel, flat_workgroups};
+use crate::launch::{Kernel, flat_cost, flat_workgroups};
 use crate::simd::for_chunks;
 
 /// The sums, in their order. All but the last two are over the samples that were kept. x is the
@@ -61,6 +61,10 @@ impl Kernel<5> for BandSums {
 
     fn workgroups(&self) -> u32 {
         flat_workgroups(self.rows * self.bands)
+    }
+
+    fn cost(&self) -> u32 {
+        flat_cost(self.cols * SUMS as u32)
     }
 
     fn twin(&self, [levels, spectra, kept, estimate, states]: [&[f32]; 5], sums: &mut [f32]) {

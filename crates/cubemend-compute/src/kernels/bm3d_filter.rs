@@ -27,6 +27,11 @@ impl Kernel<4> for Bm3dFilter {
         self.0.groups()
     }
 
+    // Three transforms, down and across, of the largest group.
+    fn cost(&self) -> u32 {
+        32 * 64 * 8 * 6
+    }
+
     // The twin needs no atomics, so of a pixel's four words it uses two, as plain floats.
     fn twin(&self, [noisy, pilot, matches, tables]: [&[f32]; 4], sums: &mut [f32]) {
         let [_, rows, cols] = self.0.dims.map(|len| len as usize);

@@ -25,6 +25,11 @@ impl Kernel<1> for Bm3dMatch {
         self.0.groups()
     }
 
+    // The candidates, their pixels, and as much again for choosing among them.
+    fn cost(&self) -> u32 {
+        (39 * 39 * 64) * 2
+    }
+
     fn twin(&self, [image]: [&[f32]; 1], matches: &mut [f32]) {
         let [_, rows, cols] = self.0.dims.map(|len| len as usize);
         let [down, across] = self.0.references().map(|count| count as usize);

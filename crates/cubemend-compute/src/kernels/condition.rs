@@ -39,6 +39,10 @@ impl Kernel<6> for Condition {
         self.count
     }
 
+    fn cost(&self) -> u32 {
+        self.rank.pow(2).saturating_mul(self.rank + self.bands / 2)
+    }
+
     fn twin(&self, [spectra, products, basis, gram, prior, _]: [&[f32]; 6], output: &mut [f32]) {
         assert_eq!(self.count, self.pixels, "the twin needs no scratch space, and so no batches");
         let [pixels, bands, rank] = [self.pixels, self.bands, self.rank].map(|len| len as usize);

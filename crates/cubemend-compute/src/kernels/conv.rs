@@ -4,7 +4,7 @@ use bytemuck::NoUninit;
 use cubemend_shaders::Shader;
 
 use super::shared::layer::{Layer, panels};
-use crate::launch::{Kernel, flat_workgroups};
+use crate::launch::{Kernel, flat_cost, flat_workgroups};
 
 #[derive(Clone, Copy, NoUninit)]
 #[repr(transparent)]
@@ -15,6 +15,10 @@ impl Kernel<2> for Conv {
 
     fn workgroups(&self) -> u32 {
         flat_workgroups(self.0.output.iter().product())
+    }
+
+    fn cost(&self) -> u32 {
+        flat_cost(self.0.side.pow(2) * self.0.input[3])
     }
 
     fn twin(&self, [input, weights]: [&[f32]; 2], output: &mut [f32]) {

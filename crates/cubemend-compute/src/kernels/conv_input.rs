@@ -4,7 +4,7 @@ use bytemuck::NoUninit;
 use cubemend_shaders::Shader;
 
 use super::shared::layer::{Layer, Windows, panels};
-use crate::launch::{Kernel, flat_workgroups};
+use crate::launch::{Kernel, flat_cost, flat_workgroups};
 
 #[derive(Clone, Copy, NoUninit)]
 #[repr(transparent)]
@@ -15,6 +15,10 @@ impl Kernel<3> for ConvInput {
 
     fn workgroups(&self) -> u32 {
         flat_workgroups(self.0.input.iter().product())
+    }
+
+    fn cost(&self) -> u32 {
+        flat_cost(self.0.side.pow(2) * self.0.output[3])
     }
 
     // It is a convolution too, of the gradient spread out by the stride, with the window turned round.

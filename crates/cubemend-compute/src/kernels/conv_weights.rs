@@ -5,7 +5,7 @@ use cubemend_shaders::Shader;
 use rayon::prelude::*;
 
 use super::shared::layer::{HEIGHT, LANES, Lanes, Layer, Terms, panels, product};
-use crate::launch::{Kernel, flat_workgroups};
+use crate::launch::{Kernel, flat_cost, flat_workgroups};
 use crate::simd::Aligned;
 
 #[derive(Clone, Copy, NoUninit)]
@@ -18,6 +18,10 @@ impl Kernel<3> for ConvWeights {
     fn workgroups(&self) -> u32 {
         let Layer { input, output, side, parts, .. } = self.0;
         flat_workgroups(parts * (side * side * input[3] + 1) * output[3])
+    }
+
+    fn cost(&self) -> u32 {
+        flat_cost(self.0.output[..3].iter().product::<u32>() / self.0.parts)
     }
 
     fn twin(&self, [gradient, output, input]: [&[f32]; 3], result: &mut [f32]) {

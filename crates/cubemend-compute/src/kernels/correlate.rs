@@ -4,7 +4,7 @@ use bytemuck::NoUninit;
 use cubemend_shaders::Shader;
 use nalgebra::{DMatrix, DMatrixView};
 
-use crate::launch::{Kernel, flat_workgroups};
+use crate::launch::{Kernel, flat_cost, flat_workgroups};
 use crate::simd::{for_pixel_runs, vectorised};
 
 /// Its output is a plane for each basis vector, and then one that counts each pixel's bands.
@@ -24,6 +24,10 @@ impl Kernel<3> for Correlate {
 
     fn workgroups(&self) -> u32 {
         flat_workgroups(self.pixels * (self.rank + 1))
+    }
+
+    fn cost(&self) -> u32 {
+        flat_cost(self.bands)
     }
 
     fn twin(&self, [spectra, mean, analysis]: [&[f32]; 3], products: &mut [f32]) {

@@ -6,7 +6,7 @@ use cubemend_shaders::Shader;
 use super::shared::cosines::{self, Fused};
 use super::shared::patches::Grid;
 use super::soft_threshold::Soft;
-use crate::launch::Kernel;
+use crate::launch::{Kernel, flat_cost};
 
 const SIDE: usize = 8;
 const STRIDE: usize = 2;
@@ -24,6 +24,10 @@ impl Kernel<1> for CosineThreshold {
 
     fn workgroups(&self) -> u32 {
         FUSED.tiles(self.grid)
+    }
+
+    fn cost(&self) -> u32 {
+        flat_cost(2 * SIDE.pow(3) as u32)
     }
 
     fn twin(&self, planes: [&[f32]; 1], averaged: &mut [f32]) {

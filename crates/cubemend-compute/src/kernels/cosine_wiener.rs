@@ -6,7 +6,7 @@ use cubemend_shaders::Shader;
 use super::shared::cosines::{self, Fused};
 use super::shared::patches::Grid;
 use super::wiener::Noise;
-use crate::launch::Kernel;
+use crate::launch::{Kernel, flat_cost};
 
 const SIDE: usize = 4;
 const STRIDE: usize = 1;
@@ -24,6 +24,10 @@ impl Kernel<2> for CosineWiener {
 
     fn workgroups(&self) -> u32 {
         FUSED.tiles(self.grid)
+    }
+
+    fn cost(&self) -> u32 {
+        flat_cost(6 * SIDE.pow(3) as u32)
     }
 
     fn twin(&self, inputs: [&[f32]; 2], averaged: &mut [f32]) {

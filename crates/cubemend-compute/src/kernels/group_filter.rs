@@ -36,6 +36,11 @@ impl Kernel<4> for GroupFilter {
         self.0.count() as u32
     }
 
+    // Half of it is for the holes.
+    fn cost(&self) -> u32 {
+        (4 * SAMPLES.pow(3)) as u32
+    }
+
     // The twin needs no atomics, so it keeps each change in its first word, as a plain float.
     fn twin(&self, [noisy, pilot, seen, matches]: [&[f32]; 4], sums: &mut [f32]) {
         let ([rows, cols], [down, across]) = (self.0.size(), self.0.references());

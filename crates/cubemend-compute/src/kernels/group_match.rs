@@ -26,6 +26,10 @@ impl Kernel<1> for GroupMatch {
         self.0.count() as u32
     }
 
+    fn cost(&self) -> u32 {
+        ((2 * REACH + 1).pow(2) * SIDE * SIDE * PLANES * 2) as u32
+    }
+
     fn twin(&self, [planes]: [&[f32]; 1], matches: &mut [f32]) {
         // Whole vectors are read, so the last row needs something after it.
         let planes = [planes, &[0.0; LANES]].concat();

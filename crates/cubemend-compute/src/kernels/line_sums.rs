@@ -6,7 +6,7 @@ use cubemend_shaders::Shader;
 
 use super::shared::levels::{Levels, has_scene};
 use super::shared::lines::LinedCube;
-use crate::launch::{Kernel, flat_workgroups};
+use crate::launch::{Kernel, flat_cost, flat_workgroups};
 use crate::simd::for_chunks;
 
 /// The sums, in their order. x is the whitened estimate, r the whitened residual and w its weight.
@@ -51,6 +51,10 @@ impl Kernel<5> for LineSums {
 
     fn workgroups(&self) -> u32 {
         flat_workgroups(self.0.lines * self.0.bands)
+    }
+
+    fn cost(&self) -> u32 {
+        flat_cost(self.0.rows.max(self.0.cols) * LineSum::COUNT as u32)
     }
 
     fn twin(&self, [levels, shifts, spectra, estimate, states]: [&[f32]; 5], sums: &mut [f32]) {

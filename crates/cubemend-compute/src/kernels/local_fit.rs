@@ -6,7 +6,7 @@ use bytemuck::NoUninit;
 use cubemend_shaders::Shader;
 
 use super::shared::windows::{CELL, Windows};
-use crate::launch::{Kernel, flat_workgroups};
+use crate::launch::{Kernel, flat_cost, flat_workgroups};
 use crate::simd::{Aligned, for_chunks};
 
 #[derive(Clone, Copy, NoUninit)]
@@ -21,6 +21,10 @@ impl Kernel<3> for LocalFit {
 
     fn workgroups(&self) -> u32 {
         flat_workgroups(self.0.sizes[0] * self.0.cells() as u32)
+    }
+
+    fn cost(&self) -> u32 {
+        flat_cost((9 * CELL * CELL * MOMENTS) as u32)
     }
 
     // With f64 at hand nothing cancels, so windows can simply add up their cells' raw moments.

@@ -23,6 +23,8 @@ pub(crate) mod gather;
 pub(crate) mod group_filter;
 pub(crate) mod group_match;
 pub(crate) mod group_merge;
+pub(crate) mod join;
+pub(crate) mod join_deep;
 pub(crate) mod line_sums;
 pub(crate) mod local_fit;
 pub(crate) mod local_predict;

@@ -35,6 +35,10 @@ impl Kernel<1> for Nlm {
         planes * rows.div_ceil(16) * cols.div_ceil(32)
     }
 
+    fn cost(&self) -> u32 {
+        16 * 32 * 16 * self.search.iter().map(|radius| 2 * radius + 1).product::<u32>()
+    }
+
     fn twin(&self, [noisy]: [&[f32]; 1], denoised: &mut [f32]) {
         let [_, rows, cols] = self.dims.map(|len| len as usize);
         let planes = denoised.par_chunks_mut(rows * cols).zip(noisy.par_chunks(rows * cols));

@@ -5,7 +5,7 @@ use bytemuck::NoUninit;
 use cubemend_shaders::Shader;
 
 use crate::Device;
-use crate::launch::{Kernel, flat, flat_workgroups, output};
+use crate::launch::{Kernel, flat, flat_cost, flat_workgroups, output};
 use crate::simd::for_chunks;
 
 /// The channels of the image.
@@ -39,6 +39,10 @@ impl Kernel<2> for Radon {
 
     fn workgroups(&self) -> u32 {
         flat_workgroups(self.families * self.lines)
+    }
+
+    fn cost(&self) -> u32 {
+        flat_cost(self.rows * CHANNELS as u32)
     }
 
     fn twin(&self, [image, shifts]: [&[f32]; 2], energies: &mut [f32]) {

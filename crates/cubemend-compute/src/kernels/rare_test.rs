@@ -5,7 +5,7 @@ use bytemuck::{NoUninit, cast_slice_mut};
 use cubemend_shaders::Shader;
 
 use super::shared::rare::Extent;
-use crate::launch::{Kernel, flat_workgroups};
+use crate::launch::{Kernel, flat_cost, flat_workgroups};
 use crate::simd::for_chunks;
 
 /// Between these z-scores a residual goes from dropped to kept. Noise alone passes the first a few
@@ -25,6 +25,10 @@ impl Kernel<3> for RareTest {
 
     fn workgroups(&self) -> u32 {
         flat_workgroups(self.0.rows * self.0.cols * self.0.words() as u32)
+    }
+
+    fn cost(&self) -> u32 {
+        flat_cost(self.0.bands + 4 * 27)
     }
 
     fn twin(&self, [observed, repaired, whiten]: [&[f32]; 3], significance: &mut [f32]) {

@@ -8,7 +8,7 @@ use cubemend_shaders::Shader;
 
 use super::shared::levels::{EMPTY, FARTHEST, Levels, MAX_RANK, SCALE, STATE, STUCK};
 use super::shared::levels::{SOUND, SUSPECT};
-use crate::launch::{Kernel, flat_workgroups};
+use crate::launch::{Kernel, flat_cost, flat_workgroups};
 use crate::simd::{at_least, for_pixel_runs, vectorised};
 
 /// Each round cuts the scale severalfold. Nearly every pixel has settled by the last.
@@ -37,6 +37,10 @@ impl Kernel<4> for RobustFit {
 
     fn workgroups(&self) -> u32 {
         flat_workgroups(self.pixels)
+    }
+
+    fn cost(&self) -> u32 {
+        flat_cost((2 * ROUNDS * MAX_RANK) as u32 * self.bands)
     }
 
     fn twin(&self, [levels, spectra, basis, precisions]: [&[f32]; 4], fit: &mut [f32]) {

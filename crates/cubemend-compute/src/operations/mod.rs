@@ -3,6 +3,7 @@
 pub(crate) mod bm3d;
 pub(crate) mod convolution;
 pub(crate) mod faint;
+pub(crate) mod join;
 pub(crate) mod local_linear;
 pub(crate) mod nl_bayes;
 pub(crate) mod nlm;

@@ -44,6 +44,11 @@ impl NlBayes {
         Self { pilot, matches }
     }
 
+    /// The corners of each group's patches, nearest first, as numbers of pixels.
+    pub fn matches(&self) -> Tensor<1> {
+        self.matches.clone()
+    }
+
     /// Estimates the planes that are `noisy` with the level `sigma` > 0, from the pixels where the one
     /// plane `seen` is not zero.
     pub fn apply(&self, noisy: Tensor<3>, seen: &Tensor<3>, sigma: f32) -> Tensor<3> {

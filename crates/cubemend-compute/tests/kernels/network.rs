@@ -4,7 +4,7 @@ use burn::tensor::Tensor;
 use burn::tensor::activation::leaky_relu;
 use burn::tensor::module::conv2d;
 use burn::tensor::ops::ConvOptions;
-use cubemend_compute::{Convolution, Device, adam};
+use cubemend_compute::{Convolution, Device, adam, join};
 
 use crate::support::{Stack, check, devices};
 
@@ -55,6 +55,35 @@ fn a_layer_and_its_gradients_agree_with_burns_own() {
                 run(device, &|x, w| layer.apply(x, w))[index].clone()
             });
         }
+    }
+}
+
+#[test]
+fn a_join_sets_each_deep_pixel_beside_four_and_its_gradients_are_the_adjoint() {
+    let [batch, rows, cols, skip, deep] = [2, 5, 3, 2, 3];
+    let (near, far) =
+        (Stack::noise([batch * rows, cols, skip], 1), Stack::noise([batch * 3, 2, deep], 2));
+    let wanted = Stack::from_fn([batch * rows, cols, skip + deep], |[line, col, channel]| {
+        match channel.checked_sub(skip) {
+            None => near[[line, col, channel]],
+            Some(channel) => far[[line / rows * 3 + line % rows / 2, col / 2, channel]],
+        }
+    });
+    let probe = Stack::noise(wanted.dims, 3);
+    for device in &devices() {
+        let [a, b] = [&near, &far].map(|values| values.on(device).autodiff().require_grad());
+        let images =
+            (a.clone().reshape([batch, rows, cols, skip]), b.clone().reshape([batch, 3, 2, deep]));
+        let joined: Tensor<3> = join(Some(images.0), images.1, [rows, cols]).flatten(0, 1);
+        Stack::read(joined.clone().without_autodiff(), device)
+            .assert_near(&wanted, 0.0, "the join");
+        let gradients = (joined * probe.on(device).autodiff()).sum().backward();
+        let [of_near, of_far] =
+            [a, b].map(|input| Stack::read(input.grad(&gradients).unwrap(), device));
+        assert!(
+            (of_near.dot(&near) + of_far.dot(&far) - probe.dot(&wanted)).abs() < 1e-4,
+            "{device}"
+        );
     }
 }
 

@@ -4,10 +4,10 @@
 
 use burn::module::{Module, ModuleMapper, ModuleVisitor, Param};
 use burn::nn::{InstanceNorm, InstanceNormConfig};
+use burn::tensor::Tensor;
 use burn::tensor::activation::{leaky_relu, sigmoid};
 use burn::tensor::ops::PadMode;
-use burn::tensor::{Tensor, s};
-use cubemend_compute::{Convolution, Device};
+use cubemend_compute::{Convolution, Device, join};
 use rand::{RngExt, SeedableRng};
 
 use super::config::UNetConfig;
@@ -122,25 +122,12 @@ fn descend(levels: &[Level], input: Tensor<4>) -> Tensor<4> {
         units.iter().fold(input, |images, unit| unit.forward(images))
     };
 
-    let mut joined = doubled(descend(inner, through(&level.down, input.clone())));
-    if joined.dims()[1..3] != [rows, cols] {
-        joined = joined.slice(s![.., ..rows, ..cols]);
-    }
-    if let Some(skip) = &level.skip {
-        joined = Tensor::cat(vec![skip.forward(input), joined], 3);
-    }
+    let deep = descend(inner, through(&level.down, input.clone()));
+    let mut joined = join(level.skip.as_ref().map(|skip| skip.forward(input)), deep, [rows, cols]);
     if let Some(norm) = &level.joined {
         joined = in_planes(joined, |planes| norm.forward(planes));
     }
     through(&level.up, joined)
-}
-
-/// Each pixel twice across and twice down.
-fn doubled(images: Tensor<4>) -> Tensor<4> {
-    let [batch, rows, cols, channels] = images.dims();
-    let wide =
-        Tensor::cat(vec![images.clone(), images], 3).reshape([batch, rows, 1, 2 * cols * channels]);
-    Tensor::cat(vec![wide.clone(), wide], 2).reshape([batch, 2 * rows, 2 * cols, channels])
 }
 
 /// Runs `work`, which wants the channels before the rows.

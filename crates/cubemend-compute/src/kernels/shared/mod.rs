@@ -4,6 +4,7 @@ pub(crate) mod bm3d;
 pub(crate) mod cosines;
 pub(crate) mod dct;
 pub(crate) mod groups;
+pub(crate) mod joint;
 pub(crate) mod layer;
 pub(crate) mod levels;
 pub(crate) mod lines;

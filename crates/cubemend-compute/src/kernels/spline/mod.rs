@@ -13,7 +13,7 @@ use bytemuck::NoUninit;
 
 use self::twin::STEPS;
 use crate::device::{Device, DeviceError};
-use crate::launch::{Wgsl, flat, is_on_cpu, on_cpu, on_gpu};
+use crate::launch::{self, Wgsl, flat, is_on_cpu, on_cpu, on_gpu};
 
 /// Without tension a spline overshoots in wide holes. This much takes over from the bending energy
 /// beyond about two pixels.
@@ -87,13 +87,15 @@ fn relax(planes: Tensor<3>, seen: &Tensor<3>, tension: f32) -> Tensor<3> {
     let [gradient, direction, change] = [rows * cols; 3].map(scratch);
     let inputs = [flat(seen), gradient, direction, change, scratch(3 * PARTS)];
     let (sizes, parts) = ([count, rows, cols, seen.dims()[0]].map(|len| len as u32), parts as u32);
+    // The operator has 13 taps, and a step a few more terms.
+    let cost = 16 * (rows * cols) as u32 / parts;
     let steps = (0..STEPS as u32).flat_map(|step| (1..=3).map(move |stage| (stage, step)));
     [(0, 0)].into_iter().chain(steps).fold(planes, |planes, (stage, step)| {
         let params = Spline { sizes, parts, step, tension };
         on_gpu(
             Wgsl { shader: cubemend_shaders::SPLINE, stage },
             &params,
-            sizes[0] * parts,
+            launch::parts(sizes[0] * parts, cost),
             inputs.clone(),
             planes,
         )
