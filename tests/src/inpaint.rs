@@ -117,6 +117,9 @@ fn the_gpu_agrees_with_the_cpu() {
     };
     let folder = Folder::with(&striped(SHAPE).1);
     assert_says(&folder.succeed("devices"), &format!("gpu:0  {gpu}"));
+    let table = folder.succeed("devices --check");
+    assert_says(&table, "| a whole repair |");
+    assert!(table.matches("| ok |").count() > cubemend_compute::exercises::ALL.len(), "{table}");
     let summary = folder.succeed("inpaint in.npy -o gpu.npy --method lrs-pnp --device gpu:0");
     assert_says(&summary, &gpu.to_string());
     assert_says(&folder.inpaint("in.npy -o cpu.npy"), "on CPU");

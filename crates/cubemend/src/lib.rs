@@ -44,6 +44,7 @@ mod repair;
 mod report;
 mod run;
 mod scene;
+mod stopwatch;
 
 #[doc(hidden)]
 pub use array::inpaint_samples;

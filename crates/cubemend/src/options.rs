@@ -253,7 +253,8 @@ impl Options {
     /// Runs `work` on the threads that these options allow.
     pub(crate) fn install<T: Send>(&self, work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
         self.validate()?;
-        let Some(threads) = self.threads else { return work() };
+        // From outside its pool, each of the many short parallel steps would wait for a thread to wake.
+        let Some(threads) = self.threads else { return rayon::scope(|_| work()) };
         let refused = |cause| format!("cannot start {threads} threads: {cause}");
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
         pool.map_err(|cause| Error::new(ErrorKind::Options, refused(cause)))?.install(work)

@@ -1,18 +1,23 @@
 //! One run's link to its caller.
 
-use std::sync::Mutex;
+use std::sync::{Mutex, MutexGuard};
+use std::time::Instant;
 
+use cubemend_compute::Device;
+
+use crate::stopwatch::{Lap, Stopwatch};
 use crate::{Error, ErrorKind, Options, Progress, Result, Stage};
 
 /// The options come in, progress and warnings go out.
 pub(crate) struct Run<'a> {
     pub options: &'a Options,
     warnings: Mutex<Vec<String>>,
+    stopwatch: Mutex<Stopwatch>,
 }
 
 impl<'a> Run<'a> {
     pub fn new(options: &'a Options) -> Self {
-        Self { options, warnings: Mutex::default() }
+        Self { options, warnings: Mutex::default(), stopwatch: Stopwatch::new().into() }
     }
 
     /// Reports progress, and fails if the caller has had enough.
@@ -41,7 +46,22 @@ impl<'a> Run<'a> {
         self.warnings.lock().expect("a push does not panic").clone()
     }
 
+    /// Notes where the solver works from now on.
+    pub fn solve_on(&self, device: &Device) {
+        self.stopwatch().solve_on(device.to_string());
+    }
+
+    /// The time that each stage has taken so far.
+    pub fn laps(&self) -> Vec<Lap> {
+        self.stopwatch().laps(Instant::now())
+    }
+
+    fn stopwatch(&self) -> MutexGuard<'_, Stopwatch> {
+        self.stopwatch.lock().expect("timing does not panic")
+    }
+
     fn show(&self, stage: Stage, fraction: f32) {
+        self.stopwatch().enter(stage, Instant::now());
         if let Some(callback) = &self.options.on_progress {
             callback(Progress { stage, fraction: fraction.clamp(0.0, 1.0) });
         }

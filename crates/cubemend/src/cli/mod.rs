@@ -3,6 +3,7 @@
 //! This is public for the Python wheel and the packaging tasks. It may change in any release.
 
 mod batch;
+mod check;
 mod compare;
 mod console;
 mod damage;
@@ -49,7 +50,11 @@ enum Command {
     /// Score a result against the clean cube
     Compare(compare::Args),
     /// List the devices that can do the work
-    Devices,
+    Devices {
+        /// Hold each GPU's kernels and a small repair against the CPU's, and time both
+        #[arg(long)]
+        check: bool,
+    },
 }
 
 impl Command {
@@ -59,7 +64,8 @@ impl Command {
             Self::Info(args) => args.run(),
             Self::Degrade(args) => args.run(),
             Self::Compare(args) => args.run(),
-            Self::Devices => devices::run(),
+            Self::Devices { check: false } => devices::run(),
+            Self::Devices { check: true } => check::run(),
         }
     }
 }

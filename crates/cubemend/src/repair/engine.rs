@@ -2,7 +2,7 @@
 
 use std::mem;
 
-use cubemend_compute::Device;
+use cubemend_compute::{Device, DeviceChoice};
 use cubemend_cube::{Cube, NoData, Observation, SampleType, Samples, Shape};
 use cubemend_io::{Header, Source};
 use cubemend_solver::{LineSums, Model, Monitor, Settings};
@@ -17,6 +17,9 @@ use crate::{ErrorKind, Result, Stage};
 /// cost a lost one only as many quick failures.
 const HALVINGS: u32 = 2;
 
+/// Two CPU cores repair this many samples in a few seconds, which a GPU needs to compile its shaders.
+const FEWEST_FOR_A_GPU: usize = 1 << 23;
+
 /// The device in use, and how much of a tile it is trusted with.
 pub(super) struct Engine<'a> {
     run: &'a Run<'a>,
@@ -26,11 +29,15 @@ pub(super) struct Engine<'a> {
 }
 
 impl<'a> Engine<'a> {
-    pub fn open(run: &'a Run<'a>) -> Result<Self> {
-        Ok(Self::on(Device::open(run.options.device)?, run))
+    /// Opens the device for work on cubes of these `shapes`.
+    pub fn open(shapes: impl IntoIterator<Item = Shape>, run: &'a Run<'a>) -> Result<Self> {
+        let samples = shapes.into_iter().map(Shape::samples).sum();
+        let choice = choose(run.options.device, samples, &run.options.recipe.solver);
+        Ok(Self::on(Device::open(choice)?, run))
     }
 
     pub fn on(device: Device, run: &'a Run<'a>) -> Self {
+        run.solve_on(&device);
         Self { run, device, max_pixels: usize::MAX, halvings: 0 }
     }
 
@@ -105,6 +112,11 @@ impl<'a> Engine<'a> {
     }
 }
 
+fn choose(wish: DeviceChoice, samples: usize, settings: &Settings) -> DeviceChoice {
+    let is_small = samples < FEWEST_FOR_A_GPU && Model::is_quick(settings);
+    if wish == DeviceChoice::Auto && is_small { DeviceChoice::Cpu } else { wish }
+}
+
 /// Solves `whole` one part at a time. The history is that of the last part.
 fn in_parts(
     whole: &Observation,
@@ -154,10 +166,19 @@ mod tests {
     }
 
     #[test]
+    fn auto_leaves_the_gpu_alone_only_for_little_work() {
+        use DeviceChoice::{Auto, Cpu, Gpu};
+        let default = Settings::default();
+        let published = Settings { preset: crate::Preset::Paper, ..Settings::default() };
+        assert_eq!(choose(Auto, 100 * 100 * 200, &default), Cpu);
+        assert_eq!(choose(Auto, 500 * 500 * 200, &default), Auto);
+        assert_eq!(choose(Auto, 36 * 36 * 128, &published), Auto);
+        assert_eq!(choose(Gpu, 1, &default), Gpu);
+    }
+
+    #[test]
     fn a_full_gpu_gets_smaller_tiles_and_a_lost_one_gives_way_to_the_cpu() {
-        let Some(gpu) =
-            cubemend_testing::gpu_or_skip(Device::open(cubemend_compute::DeviceChoice::Gpu))
-        else {
+        let Some(gpu) = cubemend_testing::gpu_or_skip(Device::open(DeviceChoice::Gpu)) else {
             return;
         };
         let smaller = "it failed; going on with smaller tiles".to_string();

@@ -51,7 +51,7 @@ impl Outcome {
 
 /// Repairs `scene`. With a `state` file the tiles are kept there, and else in memory.
 pub(crate) fn repair(scene: &Scene, state: Option<&StateFile>, run: &Run) -> Result<Outcome> {
-    let mut engine = Engine::open(run)?;
+    let mut engine = Engine::open([scene.header().shape], run)?;
     let identity = state::identity(scene, engine.device(), &run.options.recipe);
     let begun = state.map(|state| state.reopen(&identity, run)).transpose()?.flatten();
     let (tiling, mut stored) = begun.unzip();
@@ -66,22 +66,22 @@ pub(crate) fn repair(scene: &Scene, state: Option<&StateFile>, run: &Run) -> Res
 /// The model that a repair of `scene` would use.
 #[cfg(feature = "cli")]
 pub(crate) fn diagnose(scene: &Scene, run: &Run) -> Result<Model> {
-    fit_to_scene(scene, &mut Engine::open(run)?, run)
+    fit_to_scene(scene, &mut Engine::open([scene.header().shape], run)?, run)
 }
 
 /// What a `part` of the scene that `model` was fitted to says of its stripes.
 pub(crate) fn line_sums(part: &Scene, model: &Model, run: &Run) -> Result<LineSums> {
-    stripes::line_sums(part, model, &mut Engine::open(run)?, run)
+    stripes::line_sums(part, model, &mut Engine::open([part.header().shape], run)?, run)
 }
 
 /// Fits one model to the `parts` of a scene that is never seen whole.
 pub(crate) fn fit_to_parts(parts: &[Scene], run: &Run) -> Result<Model> {
-    fit(parts, &mut Engine::open(run)?, run)
+    fit(parts, &mut Engine::open(parts.iter().map(|part| part.header().shape), run)?, run)
 }
 
 /// Repairs a part of the scene that `model` was fitted to.
 pub(crate) fn with_model(part: &Scene, model: Model, run: &Run) -> Result<Outcome> {
-    let engine = Engine::open(run)?;
+    let engine = Engine::open([part.header().shape], run)?;
     solve(part, Plan::new(part, model, None, engine.device(), run), None, engine, run)
 }
 

@@ -1,9 +1,4 @@
-//! Reads, solves and stores tiles, all three at once.
-
-use std::sync::mpsc::sync_channel;
-use std::thread;
-
-use cubemend_cube::Cube;
+//! Solves each tile while the last is stored and the next is read.
 
 use super::engine::Engine;
 use super::mosaic::Mosaic;
@@ -31,36 +26,30 @@ pub(super) fn fill(
         overview.inspect(|overview| overview.anchor(&mut piece));
         Ok((tile, piece))
     };
-    // Without buffers, no thread runs more than one tile ahead. When one fails, its channels close
-    // and the others stop.
-    let (to_solver, from_reader) = sync_channel(0);
-    let (to_writer, from_solver) = sync_channel::<(Tile, Piece, History)>(0);
-    thread::scope(|scope| {
-        let tiles = plan.tiling.tiles().skip(finished);
-        scope.spawn(move || tiles.map(read).all(|piece| to_solver.send(piece).is_ok()));
-        let writer = scope.spawn(move || {
-            from_solver.into_iter().try_for_each(|(tile, piece, history)| {
-                let repaired: &Cube = &piece.observation.cube;
-                mosaic.push(scene.merge(&piece, repaired, tile.kept, keep_observed), history)
-            })
-        });
-        let solve = move || {
-            for (index, next) in (finished..).zip(from_reader) {
-                run.advance(Stage::Repair, index as f32 / total as f32)?;
-                let ((tile, mut piece), mut history) = (next?, History::default());
-                if has_work(&piece, tile, keep_observed) {
-                    let monitor = run.monitor(Stage::Repair, index, total);
-                    history = engine.repair(&plan.model, &mut piece.observation, &monitor)?;
-                }
-                if to_writer.send((tile, piece, history)).is_err() {
-                    break;
-                }
-            }
-            Ok(())
-        };
-        let solved = solve();
-        writer.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)).and(solved)
-    })
+    let mut solve = |index: usize, (tile, mut piece): (Tile, Piece)| -> Result<_> {
+        run.advance(Stage::Repair, index as f32 / total as f32)?;
+        let mut history = History::default();
+        if has_work(&piece, tile, keep_observed) {
+            let monitor = run.monitor(Stage::Repair, index, total);
+            history = engine.repair(&plan.model, &mut piece.observation, &monitor)?;
+        }
+        Ok((tile, piece, history))
+    };
+    let mut store = |(tile, piece, history): (Tile, Piece, History)| {
+        mosaic.push(scene.merge(&piece, &piece.observation.cube, tile.kept, keep_observed), history)
+    };
+
+    // The last is let go before the next is read, so there are never more than two pieces.
+    let mut tiles = plan.tiling.tiles().skip(finished);
+    let (mut next, mut last) = (tiles.next().map(read), None);
+    for index in finished..total {
+        let (solved, stored) = rayon::join(
+            || solve(index, next.expect("each tile is read in time")?),
+            || last.map_or(Ok(()), &mut store).map(|()| tiles.next().map(read)),
+        );
+        (next, last) = (stored?, Some(solved?));
+    }
+    last.map_or(Ok(()), store)
 }
 
 /// Whether any sample that is kept of `tile` would change.

@@ -17,6 +17,7 @@ use crate::options::Recipe;
 use crate::repair::{History, Outcome};
 use crate::run::Run;
 use crate::scene::{DefectCounts, Missing, Scene};
+use crate::stopwatch::Lap;
 
 /// Rises when a field of the JSON changes its meaning or goes away.
 const VERSION: u32 = 1;
@@ -39,6 +40,7 @@ struct Contents {
     settings: Recipe,
     device: String,
     seconds: f64,
+    stages: Vec<Lap>,
     missing: Missing,
     interpolated_bands: Vec<usize>,
     defects: DefectCounts,
@@ -74,6 +76,7 @@ impl Report {
             settings: run.options.recipe.clone(),
             device: outcome.device.to_string(),
             seconds: time.as_secs_f64(),
+            stages: run.laps(),
             missing: scene.missing(),
             interpolated_bands: empty_bands.iter().map(|&index| bands[index]).collect(),
             defects: scene.defects(),
