@@ -27,6 +27,7 @@ class Image(TypedDict):
 class Net(TypedDict):
     """The fields of `UNetConfig` that do not follow from the size of the images."""
 
+    outputs: int
     widths: list[int]
     skip: int
     mix: bool
@@ -107,14 +108,14 @@ def training(net: Net, dims: list[int], parameters: int) -> Timing:
             output: torch.Tensor = self.up(joined)
             return output
 
-    levels = Level(dims[0], net["widths"], 1 if net["generator"] else 3)
-    model = nn.Sequential(levels, nn.Conv2d(net["widths"][0], dims[0], 1, bias=net["generator"]))
+    levels = Level(dims[1], net["widths"], 1 if net["generator"] else 3)
+    model = nn.Sequential(levels, nn.Conv2d(net["widths"][0], net["outputs"], 1))
     if net["generator"]:
         model.append(nn.Sigmoid())
     if sum(weights.numel() for weights in model.parameters()) != parameters:
         sys.exit("peers.py no longer builds the same net as the solver")
     adam = torch.optim.Adam(model.parameters(), 1e-3)
-    images, target = torch.randn(2, 1, *dims)
+    images, target = torch.randn(*dims), torch.randn(dims[0], net["outputs"], *dims[2:])
 
     def step() -> None:
         adam.zero_grad()

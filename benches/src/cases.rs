@@ -2,7 +2,9 @@
 
 use burn::module::Module;
 use burn::tensor::Tensor;
-use cubemend_compute::{self as compute, DataTerm, Device, Nlm, PatchGrid, Split, Threshold};
+use cubemend_compute::{
+    self as compute, DataTerm, Device, NlBayes, Nlm, PatchGrid, Split, Threshold,
+};
 use cubemend_solver::{Trainer, UNet, UNetConfig, singular_value_threshold};
 use rand::SeedableRng;
 use rand::rngs::StdRng;
@@ -12,7 +14,8 @@ use crate::image::{self, SIGMA, Scene};
 use crate::peers::Task;
 
 /// Planes, rows and columns.
-type Dims = [usize; 3];
+pub(crate) type Dims = [usize; 3];
+type Preparation = dyn Fn(Dims, &Device) -> Workload;
 type Prepare = fn(Dims, &Device) -> Workload;
 
 /// One row of the table.
@@ -21,7 +24,7 @@ pub(crate) struct Case {
     pub dims: Dims,
     /// Whether it would take a software adapter too long.
     pub heavy: bool,
-    pub prepare: Prepare,
+    pub prepare: Box<Preparation>,
 }
 
 /// Each kernel, its sizes, and how many of those a software adapter runs.
@@ -31,7 +34,7 @@ pub(crate) fn all() -> Vec<Case> {
     const IMAGES: &[Dims] = &[[1, 128, 128], [1, 256, 256], [1, 512, 512]];
     const EIGHT: Patches = Patches { side: 8, stride: 2 };
     const FOUR: Patches = Patches { side: 4, stride: 1 };
-    let kernels: [(&str, &[Dims], usize, Prepare); 13] = [
+    let kernels: [(&str, &[Dims], usize, Prepare); 15] = [
         ("x-update", STREAMS, 2, x_update),
         ("soft-threshold", STREAMS, 2, soft_threshold),
         ("gather 8×8", STACKS, 2, |dims, device| gather(EIGHT, dims, device)),
@@ -43,11 +46,13 @@ pub(crate) fn all() -> Vec<Case> {
         ("NLM 5×5 in 13×13", &[[1, 256, 256]], 1, |dims, device| nlm(2, 6, dims, device)),
         ("BM3D", IMAGES, 1, bm3d),
         ("SVT", &[[128, 36, 36], [16, 256, 256]], 2, svt),
-        ("training step, small net", &[[8, 36, 36], [8, 128, 128]], 1, |dims, device| {
-            training(UNetConfig::small(dims[0], dims[0]), dims, device)
+        ("non-local matching", STACKS, 1, group_match),
+        ("non-local filter", STACKS, 1, group_filter),
+        ("training step, the default's net, 12 images", &[[9, 12, 12]], 1, |dims, device| {
+            training(UNetConfig::small(dims[0], 4), 12, dims, device)
         }),
         ("training step, published net", &[[128, 36, 36]], 0, |dims, device| {
-            training(UNetConfig::published(dims[0]), dims, device)
+            training(UNetConfig::published(dims[0]), 1, dims, device)
         }),
     ];
     let cases = kernels.into_iter().flat_map(|(name, sizes, light, prepare)| {
@@ -55,10 +60,10 @@ pub(crate) fn all() -> Vec<Case> {
             name,
             dims,
             heavy: index >= light,
-            prepare,
+            prepare: Box::new(prepare),
         })
     });
-    cases.collect()
+    cases.chain(crate::exercised::all()).collect()
 }
 
 /// Queues one run, and returns its result.
@@ -71,6 +76,8 @@ pub(crate) struct Workload {
     pub composed: Option<Step>,
     /// What it must read and write, if that is what limits it.
     pub bytes: Option<usize>,
+    /// The floating-point operations that it needs, if those are what limits it.
+    pub operations: Option<usize>,
     pub peer: Option<Task>,
     /// Whether the GPU has to wait for the host in the middle of it.
     pub waits: bool,
@@ -81,15 +88,25 @@ fn step<const D: usize>(mut run: impl FnMut() -> Tensor<D> + Send + 'static) -> 
 }
 
 impl Workload {
-    fn new<const D: usize>(kernel: impl FnMut() -> Tensor<D> + Send + 'static) -> Self {
-        Self { kernel: step(kernel), composed: None, bytes: None, peer: None, waits: false }
+    pub fn new<const D: usize>(kernel: impl FnMut() -> Tensor<D> + Send + 'static) -> Self {
+        Self {
+            kernel: step(kernel),
+            composed: None,
+            bytes: None,
+            operations: None,
+            peer: None,
+            waits: false,
+        }
     }
 
-    fn against<const D: usize>(self, composed: impl FnMut() -> Tensor<D> + Send + 'static) -> Self {
+    pub fn against<const D: usize>(
+        self,
+        composed: impl FnMut() -> Tensor<D> + Send + 'static,
+    ) -> Self {
         Self { composed: Some(step(composed)), ..self }
     }
 
-    fn moving(self, numbers: usize) -> Self {
+    pub fn moving(self, numbers: usize) -> Self {
         Self { bytes: Some(numbers * size_of::<f32>()), ..self }
     }
 }
@@ -196,14 +213,42 @@ fn bm3d(dims: Dims, device: &Device) -> Workload {
     }
 }
 
+/// The pilot, and how many groups it has.
+fn pilot(dims @ [_, rows, cols]: Dims, device: &Device) -> (Tensor<3>, usize) {
+    (device.upload(Scene::new(dims).noisy, dims) / SIGMA, rows * cols / 16)
+}
+
+fn group_match(dims: Dims, device: &Device) -> Workload {
+    let (pilot, groups) = pilot(dims, device);
+    // For 625 candidates of 64 samples: a difference, its square, and a sum.
+    let operations = Some(groups * 625 * 64 * 3);
+    Workload { operations, ..Workload::new(move || NlBayes::new(pilot.clone()).matches()) }
+}
+
+fn group_filter(dims @ [_, rows, cols]: Dims, device: &Device) -> Workload {
+    let ((pilot, groups), seen) =
+        (pilot(dims, device), Tensor::ones([1, rows, cols], device.burn()));
+    // Half a covariance of 80 patches, half an inverse, and its product with 32 patches.
+    let operations = Some(groups * 2 * 64 * 64 * (80 / 2 + 64 / 2 + 32));
+    let matched = NlBayes::new(pilot.clone());
+    Workload { operations, ..Workload::new(move || matched.apply(pilot.clone(), &seen, 1.0)) }
+}
+
 fn svt(dims: Dims, device: &Device) -> Workload {
     let (planes, device) = (noise(dims, 0, device), device.clone());
     let run = move || singular_value_threshold(planes.clone(), Threshold::Uniform(1.0), &device);
     Workload { waits: true, ..Workload::new(move || run().expect("the device still works")) }
 }
 
-fn training(config: UNetConfig, dims @ [bands, rows, cols]: Dims, device: &Device) -> Workload {
-    let [input, target] = [0, 1].map(|seed| noise([1, bands, rows, cols], seed, device));
+fn training(
+    config: UNetConfig,
+    batch: usize,
+    [channels, rows, cols]: Dims,
+    device: &Device,
+) -> Workload {
+    let dims = [batch, channels, rows, cols];
+    let (input, target) =
+        (noise(dims, 0, device), noise([batch, config.outputs, rows, cols], 1, device));
     let net = UNet::new(&config, &mut StdRng::seed_from_u64(0), device);
     let peer = Task::Training { config, dims, parameters: net.num_params() };
     let mut trainer = Trainer::new(net);

@@ -5,7 +5,9 @@
 
 mod cases;
 mod composed;
+mod exercised;
 mod image;
+mod peak;
 mod peers;
 mod report;
 mod timing;
@@ -91,7 +93,7 @@ fn time_all(devices: &[Device], filter: &str, peers: Option<&Peers>) -> Result<R
 }
 
 fn measure(case: &Case, device: &Device, peers: Option<&Peers>) -> Result<Row> {
-    let Workload { mut kernel, mut composed, bytes, peer, waits } =
+    let Workload { mut kernel, mut composed, bytes, operations, peer, waits } =
         (case.prepare)(case.dims, device);
     let result = device.download(kernel())?;
     if let Some(composed) = &mut composed {
@@ -114,6 +116,8 @@ fn measure(case: &Case, device: &Device, peers: Option<&Peers>) -> Result<Row> {
         seconds: seconds.expect("the kernel took part"),
         bytes,
         copy_seconds,
+        operations,
+        peak_rate: operations.filter(|_| !device.is_gpu()).map(|_| peak::measure()),
         composed_seconds,
         peer: peers.zip(peer).map(|(peers, task)| peers.compare(&task, &result)).transpose()?,
     })

@@ -17,7 +17,7 @@ use crate::image::{SIGMA, Scene};
 pub(crate) enum Task {
     Nlm(Scene, Nlm),
     Bm3d(Scene),
-    Training { config: UNetConfig, dims: [usize; 3], parameters: usize },
+    Training { config: UNetConfig, dims: [usize; 4], parameters: usize },
 }
 
 /// How a peer did.
@@ -65,9 +65,8 @@ impl Peers {
                 self.denoise("nlm", settings, scene, ours)
             }
             Task::Training { config, dims, parameters } => {
-                let UNetConfig { widths, skip, mix, generator, .. } = config;
-                let net =
-                    json!({ "widths": widths, "skip": skip, "mix": mix, "generator": generator });
+                let UNetConfig { outputs, widths, skip, mix, generator, .. } = config;
+                let net = json!({ "outputs": outputs, "widths": widths, "skip": skip, "mix": mix, "generator": generator });
                 self.ask("training", &json!({ "net": net, "dims": dims, "parameters": parameters }))
             }
         }

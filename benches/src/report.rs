@@ -33,6 +33,9 @@ pub(crate) struct Row {
     /// How many it reads and writes, and how long a copy takes to move as many.
     pub bytes: Option<usize>,
     pub copy_seconds: Option<f64>,
+    /// The floating-point operations that it needs, and the most that the CPU does in a second.
+    pub operations: Option<usize>,
+    pub peak_rate: Option<f64>,
     /// The time of the same step from Burn's operations.
     pub composed_seconds: Option<f64>,
     pub peer: Option<Peer>,
@@ -63,8 +66,8 @@ impl fmt::Display for Report {
     }
 }
 
-const COLUMNS: [&str; 7] =
-    ["Kernel", "Size", "Time", "Msamples/s", "Of copy", "Against Burn", "Against peer"];
+const COLUMNS: [&str; 8] =
+    ["Kernel", "Size", "Time", "Msamples/s", "Of copy", "Of peak", "Against Burn", "Against peer"];
 
 impl Row {
     fn cells(&self) -> [String; COLUMNS.len()] {
@@ -72,6 +75,13 @@ impl Row {
         let peer = |peer: &Peer| {
             let lead = peer.psnr_lead.map(|lead| format!(", {lead:+.2} dB")).unwrap_or_default();
             format!("{} {}{lead}", speedup(peer.seconds), peer.package)
+        };
+        let of_peak = |(operations, peak): (usize, f64)| {
+            format!(
+                "{:.0}% of {:.0} GFLOP/s",
+                100.0 * operations as f64 / self.seconds / peak,
+                peak / 1e9
+            )
         };
         let mark = if self.clock == Clock::Timestamps { " †" } else { "" };
         [
@@ -82,6 +92,7 @@ impl Row {
             self.copy_seconds
                 .map(|copy| format!("{:.0}%", 100.0 * copy / self.seconds))
                 .unwrap_or_default(),
+            self.operations.zip(self.peak_rate).map(of_peak).unwrap_or_default(),
             self.composed_seconds.map(speedup).unwrap_or_default(),
             self.peer.as_ref().map(peer).unwrap_or_default(),
         ]

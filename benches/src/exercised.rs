@@ -1,0 +1,134 @@
+//! The other kernels, on the inputs of `cubemend devices --check`.
+
+use std::sync::Arc;
+
+use burn::tensor::Tensor;
+use burn::tensor::activation::leaky_relu;
+use burn::tensor::module::conv2d;
+use burn::tensor::ops::ConvOptions;
+use cubemend_compute::exercises::{self, Exercise, Inputs, LAYER, RANK};
+
+use crate::cases::{Case, Dims, Workload};
+
+type Composed = fn(&Inputs) -> Tensor<1>;
+
+/// Each exercise, how many cubes it must read and write, and the same from Burn's operations. What
+/// loops over a pixel's own system or trims its own outliers has no such form.
+const TIMED: [(&str, Option<usize>, Option<Composed>); 18] = [
+    ("multiplier", Some(4), Some(multiplier)),
+    ("Wiener", Some(3), Some(wiener)),
+    ("spline", Some(2), None),
+    ("projection", Some(1), None),
+    ("synthesis", Some(1), Some(synthesis)),
+    ("rare spectra", Some(3), None),
+    ("faint spectra", Some(3), None),
+    ("bridging", Some(2), None),
+    ("resampling", Some(2), Some(resampling)),
+    ("Anscombe", Some(2), Some(anscombe)),
+    ("robust fit", Some(1), None),
+    ("robust fit, rejection", Some(3), None),
+    ("robust fit, band sums", Some(4), None),
+    ("robust fit, line sums", Some(3), None),
+    ("destriping", Some(2), Some(destriping)),
+    ("Radon", None, None),
+    ("join, gradients", None, Some(joined)),
+    ("Adam", Some(7), Some(adam)),
+];
+const LAYERS: [(&str, Option<usize>, Option<Composed>); 2] = [
+    ("convolution", None, Some(|it| layer(it.images(), it.weights.clone(), 1).flatten(0, 3))),
+    ("convolution, gradients", None, Some(|it| exercises::gradients(it, |x, w| layer(x, w, 1)))),
+];
+
+pub(crate) fn all() -> impl Iterator<Item = Case> {
+    TIMED.into_iter().chain(LAYERS).flat_map(|(name, cubes, composed)| {
+        let found = exercises::ALL.iter().find(|exercise| exercise.name == name);
+        let Exercise { run, .. } = *found.expect("there is such an exercise");
+        let is_layer = name.contains("convolution") || name.contains("join");
+        let large = [if is_layer { 16 } else { 128 }, 192, 192];
+        [(false, [16, 48, 48]), (true, large)].map(|(heavy, dims)| {
+            let prepare = move |dims: Dims, device: &_| {
+                let inputs = Arc::new(Inputs::new(dims, device));
+                let same = inputs.clone();
+                let mut work = Workload::new(move || run(&inputs).expect("the device still works"));
+                if let Some(composed) = composed {
+                    work = work.against(move || composed(&same));
+                }
+                if let Some(cubes) = cubes {
+                    work = work.moving(cubes * dims.iter().product::<usize>());
+                }
+                Workload { waits: true, ..work }
+            };
+            Case { name, dims, heavy, prepare: Box::new(prepare) }
+        })
+    })
+}
+
+fn multiplier(inputs: &Inputs) -> Tensor<1> {
+    let [estimate, x] = inputs.planes.clone();
+    (x.clone() + (x - estimate) * 2.0).flatten(0, 2)
+}
+
+fn wiener(inputs: &Inputs) -> Tensor<1> {
+    let [values, pilot] = inputs.planes.clone();
+    crate::composed::wiener(values, pilot, 1.0).flatten(0, 2)
+}
+
+fn synthesis(Inputs { planes, projection, .. }: &Inputs) -> Tensor<1> {
+    let scores = planes[0].clone().narrow(0, 0, RANK).flatten::<2>(1, 2).transpose();
+    (scores.matmul(projection.basis.clone().transpose()) + projection.mean.clone().unsqueeze())
+        .flatten(0, 1)
+}
+
+fn resampling(Inputs { clean, .. }: &Inputs) -> Tensor<1> {
+    let bands = |first| clean.clone().narrow(2, first, clean.dims()[2] - 1);
+    (bands(0) * 0.75 + bands(1) * 0.25).flatten(0, 2)
+}
+
+fn anscombe(inputs: &Inputs) -> Tensor<1> {
+    (((inputs.clean.clone() + 60.0) / 0.5 + 0.375).clamp_min(0.0).sqrt() * 2.0).flatten(0, 2)
+}
+
+fn destriping(Inputs { clean, lines, device, .. }: &Inputs) -> Tensor<1> {
+    let [rows, cols, bands] = clean.dims();
+    let places =
+        lines.shifts.iter().flat_map(|shift| (0..cols).map(move |col| (col + shift) as f32));
+    let places = device.upload(places.collect(), [rows * cols]).int();
+    let table =
+        |value: f32| Tensor::<2>::full([lines.count([rows, cols]), bands], value, device.burn());
+    let [offsets, gains] = [0.5, 1.25].map(|value| table(value).select(0, places.clone()));
+    ((clean.clone().flatten(0, 1) - offsets) / gains).flatten(0, 1)
+}
+
+fn adam(inputs: &Inputs) -> Tensor<1> {
+    let [weights, gradient] = inputs.planes.clone().map(|planes| planes.flatten::<1>(0, 2));
+    let mean = gradient.clone() * 0.9 + gradient.clone() * 0.1;
+    let square = gradient.clone().square() * 0.999 + gradient.square() * 0.001;
+    let size = (square.clone() / (1.0 - 0.999_f32.powi(3))).sqrt() + 1e-8;
+    let step = mean.clone() * (0.1 / (1.0 - 0.9_f32.powi(3))) / size;
+    Tensor::cat(vec![weights - step, mean, square], 0)
+}
+
+fn layer(images: Tensor<4>, weights: Tensor<2>, stride: usize) -> Tensor<4> {
+    let [terms, channels] = weights.dims();
+    let kernel = weights.clone().narrow(0, 0, terms - 1).reshape([3, 3, channels, channels]);
+    let bias = weights.narrow(0, terms - 1, 1).reshape([channels]);
+    let options = ConvOptions::new([stride; 2], [1; 2], [1; 2], 1);
+    let sums =
+        conv2d(images.permute([0, 3, 1, 2]), kernel.permute([3, 2, 0, 1]), Some(bias), options);
+    leaky_relu(sums, LAYER.slope.into()).permute([0, 2, 3, 1])
+}
+
+fn joined(inputs: &Inputs) -> Tensor<1> {
+    exercises::gradients(inputs, |images, weights| {
+        let ([_, rows, cols, channels], deep) = (images.dims(), layer(images.clone(), weights, 2));
+        let wide =
+            Tensor::cat(vec![deep.clone(), deep], 3).reshape([1, rows / 2, 1, cols * channels]);
+        Tensor::cat(
+            vec![
+                images,
+                Tensor::cat(vec![wide.clone(), wide], 2).reshape([1, rows, cols, channels]),
+            ],
+            3,
+        )
+    })
+}
