@@ -82,6 +82,12 @@ fn main(
         return;
     }
     let first = group * GROUP;
+    if thread == 0u {
+        shared_row[0] = matches[first];
+    }
+    if workgroupUniformLoad(&shared_row[0]) == SKIPPED {
+        return;
+    }
     let plane = thread % PLANES * params.rows * params.cols;
     let members = f32(params.members);
     let coded = min(params.members, CODED);

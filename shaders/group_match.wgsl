@@ -1,8 +1,9 @@
 // Finds the patches most like each reference patch. A workgroup takes one reference.
 
 @group(0) @binding(0) var<storage, read_write> planes: array<f32>;
-@group(0) @binding(1) var<storage, read_write> matches: array<f32>;
-@group(0) @binding(2) var<uniform> params: Params;
+@group(0) @binding(1) var<storage, read_write> seen: array<f32>;
+@group(0) @binding(2) var<storage, read_write> matches: array<f32>;
+@group(0) @binding(3) var<uniform> params: Params;
 
 const REACH = 12u;
 const SPAN = 2u * REACH + 1u;
@@ -14,6 +15,7 @@ const THREADS = 64u;
 const NUMBER_MASK = 1023u;
 const NO_MATCH = 0xffffffffu;
 
+var<workgroup> is_wanted: bool;
 var<workgroup> window: array<vec4f, PITCH * PITCH>;
 var<workgroup> keys: array<u32, SPAN * SPAN>;
 var<workgroup> nearest: array<atomic<u32>, GROUP>;
@@ -39,6 +41,18 @@ fn main(
     }
     let last = vec2u(params.cols, params.rows) - SIDE;
     let reference = min(place.xy * SIDE, last);
+    if thread == 0u {
+        is_wanted = (place.x + place.y) % 2u == params.colour;
+        for (var pixel = 0u; pixel < SIDE * SIDE; pixel++) {
+            is_wanted |= seen[(reference.y + pixel / SIDE) * params.cols + reference.x + pixel % SIDE] == 0.0;
+        }
+    }
+    if !workgroupUniformLoad(&is_wanted) {
+        for (var slot = thread; slot < GROUP; slot += THREADS) {
+            matches[group * GROUP + slot] = SKIPPED;
+        }
+        return;
+    }
     let start = max(reference, vec2u(REACH)) - REACH;
     let span = min(reference + REACH, last) - start + 1u;
     let loaded = span + SIDE - 1u;
@@ -62,7 +76,7 @@ fn main(
             let difference = window[own + offset] - window[other + offset];
             sum += dot(difference, difference);
         }
-        // The reference comes first even among identical patches, so that every pixel is covered.
+        // The reference comes first even among identical patches, so that every hole is covered.
         keys[number] = select(((bitcast<u32>(sum) & 0x7fffffffu) | NUMBER_MASK) + 1u, 0u, other == own) | number;
     }
 

@@ -1,4 +1,4 @@
-// Adds to each pixel of the pilot the mean of the changes that its patches call for.
+// Adds to each pixel of the pilot the mean of the changes that its patches call for, if it has any.
 
 @group(0) @binding(0) var<storage, read_write> sums: array<i32>;
 @group(0) @binding(1) var<storage, read_write> planes: array<f32>;
@@ -13,5 +13,5 @@ fn main(@builtin(global_invocation_id) thread: vec3u, @builtin(num_workgroups) w
     }
     let first = index % pixels * WORDS;
     let word = first + 2u * (index / pixels);
-    planes[index] += (f32(sums[word]) + f32(sums[word + 1u]) / FRACTION_ONE) / f32(sums[first + WORDS - 1u]);
+    planes[index] += (f32(sums[word]) + f32(sums[word + 1u]) / FRACTION_ONE) / f32(max(sums[first + WORDS - 1u], 1));
 }

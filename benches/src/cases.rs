@@ -213,25 +213,26 @@ fn bm3d(dims: Dims, device: &Device) -> Workload {
     }
 }
 
-/// The pilot, and how many groups it has.
-fn pilot(dims @ [_, rows, cols]: Dims, device: &Device) -> (Tensor<3>, usize) {
-    (device.upload(Scene::new(dims).noisy, dims) / SIGMA, rows * cols / 16)
+/// A pilot with no holes, which therefore has a group for every 32 pixels; and how many those are.
+fn pilot(dims @ [_, rows, cols]: Dims, device: &Device) -> ([Tensor<3>; 2], usize) {
+    let pilot = device.upload(Scene::new(dims).noisy, dims) / SIGMA;
+    ([pilot, Tensor::ones([1, rows, cols], device.burn())], rows * cols / 32)
 }
 
 fn group_match(dims: Dims, device: &Device) -> Workload {
-    let (pilot, groups) = pilot(dims, device);
+    let ([pilot, seen], groups) = pilot(dims, device);
     // For 625 candidates of 64 samples: a difference, its square, and a sum.
     let operations = Some(groups * 625 * 64 * 3);
-    Workload { operations, ..Workload::new(move || NlBayes::new(pilot.clone()).matches()) }
+    let run = move || NlBayes::new(pilot.clone(), seen.clone(), 0).matches();
+    Workload { operations, ..Workload::new(run) }
 }
 
-fn group_filter(dims @ [_, rows, cols]: Dims, device: &Device) -> Workload {
-    let ((pilot, groups), seen) =
-        (pilot(dims, device), Tensor::ones([1, rows, cols], device.burn()));
+fn group_filter(dims: Dims, device: &Device) -> Workload {
+    let ([pilot, seen], groups) = pilot(dims, device);
     // Half a covariance of 80 patches, half an inverse, and its product with 32 patches.
     let operations = Some(groups * 2 * 64 * 64 * (80 / 2 + 64 / 2 + 32));
-    let matched = NlBayes::new(pilot.clone());
-    Workload { operations, ..Workload::new(move || matched.apply(pilot.clone(), &seen, 1.0)) }
+    let matched = NlBayes::new(pilot.clone(), seen, 0);
+    Workload { operations, ..Workload::new(move || matched.apply(pilot.clone(), 1.0)) }
 }
 
 fn svt(dims: Dims, device: &Device) -> Workload {

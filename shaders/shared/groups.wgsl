@@ -5,6 +5,8 @@ const SIDE = 4u;
 const PLANES = 4u;
 const SAMPLES = SIDE * SIDE * PLANES;
 const GROUP = 80u;
+// In place of the first corner of a group that is left out.
+const SKIPPED = -1.0;
 
 // Overlapping patches add to the same pixels, and WGSL has no float atomics. So a change is added as
 // two integers, its whole part and its fraction, which also makes the sum the same in any order. A
@@ -17,6 +19,9 @@ struct Params {
     rows: u32,
     cols: u32,
     members: u32,
+    // For matching: the references lie on a chequerboard, and those on the other colour are skipped
+    // unless they have a hole.
+    colour: u32,
 }
 
 // How many references there are, across and down.

@@ -1,5 +1,7 @@
 //! Samples exactly as a file stores them.
 
+use rayon::prelude::*;
+
 use crate::sample_type::Values;
 use crate::{Cube, NoData, Sample, SampleType, Shape, Window, with_sample_type};
 
@@ -76,17 +78,36 @@ impl Samples {
     }
 
     /// As [`to_cube`](Self::to_cube), but `rescale` sees each value first, at full precision.
-    pub fn to_cube_with(&self, no_data: &NoData, rescale: impl Fn(f64) -> f64) -> Cube {
-        let convert = |value: f64, missing: bool| {
-            if missing { f32::NAN } else { f32::nearest(rescale(value)) }
-        };
+    pub fn to_cube_with(&self, no_data: &NoData, rescale: impl Fn(f64) -> f64 + Sync) -> Cube {
         // The usual cases have no inner loop, so that they are vectorised.
         let values = match *no_data.ranges() {
-            [] => self.map(|v| convert(v, !v.is_finite())),
-            [(low, high)] => self.map(|v| convert(v, !v.is_finite() | ((low <= v) & (v <= high)))),
-            _ => self.map(|v| convert(v, no_data.matches(v))),
+            [] => self.to_f32(rescale, |v| !v.is_finite()),
+            [(low, high)] => {
+                self.to_f32(rescale, move |v| !v.is_finite() | ((low <= v) & (v <= high)))
+            }
+            _ => self.to_f32(rescale, |v| no_data.matches(v)),
         };
         Cube::new(self.shape, values)
+    }
+
+    fn to_f32(
+        &self,
+        rescale: impl Fn(f64) -> f64 + Sync,
+        is_missing: impl Fn(f64) -> bool + Sync,
+    ) -> Vec<f32> {
+        const RUN: usize = 1 << 16;
+        let mut singles = vec![0.0; self.shape.samples()];
+        with_values!(&self.values, values => {
+            singles.par_chunks_mut(RUN).zip(values.par_chunks(RUN)).for_each(|(singles, values)| {
+                pulp::Arch::new().dispatch(#[inline(always)] || {
+                    for (single, value) in singles.iter_mut().zip(values) {
+                        let (value, nearest) = (value.to_f64(), f32::nearest(rescale(value.to_f64())));
+                        *single = if is_missing(value) { f32::NAN } else { nearest };
+                    }
+                });
+            });
+        });
+        singles
     }
 
     /// Overwrites each sample with its counterpart in `values`: rounded, clamped, and never onto a

@@ -5,6 +5,7 @@ use std::ops::Range;
 use cubemend_compute::Device;
 use rand::SeedableRng;
 use rand::rngs::Xoshiro256PlusPlus;
+use rayon::prelude::*;
 
 use crate::error::{Error, Result};
 
@@ -65,6 +66,18 @@ impl<'a> Context<'a> {
             self.monitor.progress(self.start + self.share);
         }
         if self.monitor.cancelled() { Err(Error::Cancelled) } else { Ok(()) }
+    }
+
+    /// Does `work` on each of `items`: side by side on the CPU, whose cores one small item cannot fill.
+    pub fn map<T: Send, U: Send>(
+        self,
+        items: Vec<T>,
+        work: impl Fn(T) -> U + Send + Sync,
+    ) -> Vec<U> {
+        match self.device.is_gpu() {
+            true => items.into_iter().map(work).collect(),
+            false => items.into_par_iter().map(work).collect(),
+        }
     }
 
     /// Random numbers that depend only on the seed and on `purpose`.

@@ -1,12 +1,7 @@
 //! The `cubemend` command.
 
-mod allocator;
-
 use std::env;
 use std::process::ExitCode;
-
-#[global_allocator]
-static ALLOCATOR: allocator::Recycler = allocator::Recycler::new();
 
 fn main() -> ExitCode {
     if let Some((name, value)) = cubemend::cli::wanted_variable() {

@@ -57,7 +57,7 @@ exercises! {
     "local linear": |it| local_linear(&it.planes[0], &it.leading(1, MAX_GUIDES), &(it.seen.clone() + 0.1), 0.5),
     "NLM": |it| Nlm { patch: [1, 1], search: [5, 5], sigma: 1.0, strength: 0.8 }.apply(&it.leading(0, 1)),
     "BM3D": |it| bm3d(&it.leading(0, 1), 1.0),
-    "non-local Bayes": |it| NlBayes::new(it.leading(1, RANK)).apply(it.leading(0, RANK), &it.seen, 1.0),
+    "non-local Bayes": |it| NlBayes::new(it.leading(1, RANK), it.seen.clone(), 0).apply(it.leading(0, RANK), 1.0),
     "spline": |it| spline(it.planes[0].clone(), &it.seen, &it.device)?,
     "projection": |it| it.projection.apply(&it.spectra).scores,
     "synthesis": |it| synthesise(&it.leading(0, RANK), &it.projection.basis.clone().transpose(), &it.projection.mean),

@@ -111,7 +111,9 @@ impl Kernel<5> for BandSums {
                     add(sums, BandSum::Count, bands, |b| f32::from(!kept[b].is_nan()));
                     add(sums, BandSum::Residual, bands, |b| y[b] - x[b]);
                     let roots = &mut roots[..bands];
-                    (0..bands).for_each(|b| roots[b] = levels.deviation(y[b], x[b], b).sqrt());
+                    for b in 0..bands {
+                        roots[b] = levels.deviation(y[b], x[b], b).sqrt();
+                    }
                     let is_near = |b: usize| f32::from((roots[b] < NEAR_ROOT) & !kept[b].is_nan());
                     add(sums, BandSum::Root, bands, |b| roots[b]);
                     add(sums, BandSum::Near, bands, is_near);
@@ -138,5 +140,7 @@ impl Kernel<5> for BandSums {
 #[inline(always)]
 fn add(sums: &mut [f32], sum: BandSum, bands: usize, term: impl Fn(usize) -> f32) {
     let totals = &mut sums[sum as usize * bands..][..bands];
-    (0..bands).for_each(|band| totals[band] += term(band));
+    for band in 0..bands {
+        totals[band] += term(band);
+    }
 }

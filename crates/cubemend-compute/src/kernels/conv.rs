@@ -3,8 +3,9 @@
 use bytemuck::NoUninit;
 use cubemend_shaders::Shader;
 
-use super::shared::layer::{Layer, panels};
+use super::shared::layer::{LANES, Layer, panels_of};
 use crate::launch::{Kernel, flat_cost, flat_workgroups};
+use crate::simd::Aligned;
 
 #[derive(Clone, Copy, NoUninit)]
 #[repr(transparent)]
@@ -23,14 +24,17 @@ impl Kernel<2> for Conv {
 
     fn twin(&self, [input, weights]: [&[f32]; 2], output: &mut [f32]) {
         let (channels, slope) = (self.0.output[3] as usize, self.0.slope);
-        let (weights, biases) = weights.split_at(weights.len() - channels);
-        let panels =
-            panels([weights.len() / channels, channels], |row, col| weights[row * channels + col]);
-        self.0.windows(input).multiply(&panels, output, |pixel| {
-            for (value, bias) in pixel.iter_mut().zip(biases) {
-                let sum = *value + bias;
-                *value = if sum > 0.0 { sum } else { slope * sum };
-            }
-        });
+        self.0.windows(input).multiply(
+            &panels_of(weights, channels),
+            output,
+            #[inline(always)]
+            move |sums, panel| {
+                let Aligned(biases) = panel.last().expect("the biases are the last row");
+                for lane in 0..LANES {
+                    let sum = sums[lane] + biases[lane];
+                    sums[lane] = sum * if sum > 0.0 { 1.0 } else { slope };
+                }
+            },
+        );
     }
 }

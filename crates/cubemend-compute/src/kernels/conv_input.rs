@@ -33,8 +33,11 @@ impl Kernel<3> for ConvInput {
             .rev()
             .flat_map(|tap| (0..outputs).map(move |to| tap * inputs * outputs + to))
             .collect();
-        let turned =
-            panels([places.len(), inputs], |row, from| weights[places[row] + from * outputs]);
-        windows.multiply(&turned, result, |_| ());
+        let turned = panels([places.len(), inputs], |lanes, row, first| {
+            for (lane, from) in lanes.iter_mut().zip(first..) {
+                *lane = weights[places[row] + from * outputs];
+            }
+        });
+        windows.multiply(&turned, result, |_, _| ());
     }
 }

@@ -4,7 +4,7 @@ use bytemuck::NoUninit;
 use cubemend_shaders::Shader;
 use rayon::prelude::*;
 
-use super::shared::layer::{HEIGHT, LANES, Lanes, Layer, Terms, panels, product};
+use super::shared::layer::{HEIGHT, LANES, Lanes, Layer, Terms, panels_of, product, store};
 use crate::launch::{Kernel, flat_cost, flat_workgroups};
 use crate::simd::Aligned;
 
@@ -29,8 +29,7 @@ impl Kernel<3> for ConvWeights {
             (self.0.before_activation(gradient, output), self.0.windows(input));
         let (pixels, channels, parts) =
             (windows.starts.len(), self.0.output[3] as usize, self.0.parts as usize);
-        let panels =
-            panels([pixels, channels], |pixel, channel| gradient[pixel * channels + channel]);
+        let panels = panels_of(&gradient, channels);
         result.par_chunks_mut(result.len() / parts).enumerate().for_each(|(part, result)| {
             let own = part * pixels / parts..(part + 1) * pixels / parts;
             let (weights, biases) = result.split_at_mut(result.len() - channels);
@@ -50,10 +49,7 @@ impl Kernel<3> for ConvWeights {
                                 panel: &panel[own.clone()],
                             });
                             for (row, Aligned(sums)) in rows.chunks_exact_mut(channels).zip(&sums) {
-                                row[first..]
-                                    .iter_mut()
-                                    .zip(sums)
-                                    .for_each(|(to, from)| *to = *from);
+                                store(&mut row[first..], sums);
                             }
                         }
                     }

@@ -1,16 +1,15 @@
 //! Learns each group's Gaussian from the pilot, and estimates its nearest patches with that.
 
-use std::array::from_fn;
-
 use bytemuck::NoUninit;
 use cubemend_shaders::Shader;
 use pulp::{Simd, WithSimd};
 use rayon::prelude::*;
 
-use super::shared::groups::{GROUP, Groups, PLANES, REACH, SAMPLES, SIDE};
-use super::shared::matrices::{Blocks, Pixel, Row, add_product, add_scaled, solve, sweep};
+use super::shared::blocks::{Blocks, Pixel, factor, solve};
+use super::shared::groups::{GROUP, Groups, PLANES, REACH, SAMPLES, SIDE, SKIPPED};
+use super::shared::matrices::{Row, Transposed, add_product, add_scaled, sweep};
 use crate::launch::Kernel;
-use crate::simd::Aligned;
+use crate::simd::{Aligned, for_chunks};
 
 /// How many of a group's nearest patches are estimated. The others suit its Gaussian less well.
 const CODED: usize = 32;
@@ -24,6 +23,9 @@ pub(crate) const WORDS: usize = 9;
 /// How many rows of references one thread takes at a time.
 const STRIP: usize = 4;
 const AREA: usize = SIDE * SIDE;
+
+/// One row of a patch's pixels.
+type Line = [f32; SIDE * PLANES];
 
 #[derive(Clone, Copy, NoUninit)]
 #[repr(transparent)]
@@ -44,9 +46,7 @@ impl Kernel<4> for GroupFilter {
     // The twin needs no atomics, so it keeps each change in its first word, as a plain float.
     fn twin(&self, [noisy, pilot, seen, matches]: [&[f32]; 4], sums: &mut [f32]) {
         let ([rows, cols], [down, across]) = (self.0.size(), self.0.references());
-        let [noisy, pilot] = [noisy, pilot].map(|planes| -> Vec<Pixel> {
-            (0..rows * cols).map(|at| from_fn(|plane| planes[plane * rows * cols + at])).collect()
-        });
+        let ([noisy, pilot], holes) = ([noisy, pilot].map(interleaved), holes(seen, cols));
         let strip = |first: usize| {
             let groups = first * across..(first + STRIP).min(down) * across;
             let top = self.0.corner(groups.start)[0].saturating_sub(REACH);
@@ -56,7 +56,7 @@ impl Kernel<4> for GroupFilter {
                 members: self.0.members as usize,
                 noisy: &noisy,
                 pilot: &pilot,
-                seen,
+                holes: &holes,
                 matches: &matches[groups.start * GROUP..groups.end * GROUP],
                 start: top * cols,
                 changes: vec![[0.0; PLANES]; (bottom - top) * cols],
@@ -66,14 +66,40 @@ impl Kernel<4> for GroupFilter {
             strip
         };
         let strips: Vec<Strip> = (0..down).into_par_iter().step_by(STRIP).map(strip).collect();
-        for Strip { start, changes, counts, .. } in strips {
-            let pixels = sums[start * WORDS..].as_chunks_mut::<WORDS>().0;
-            for ((words, change), count) in pixels.iter_mut().zip(changes).zip(counts) {
-                (0..PLANES).for_each(|plane| words[2 * plane] += change[plane]);
-                words[WORDS - 1] += count;
+        for_chunks(sums, cols * WORDS, |offset, line| {
+            let pixel = offset / WORDS;
+            for strip in
+                strips.iter().filter(|it| (it.start..it.start + it.counts.len()).contains(&pixel))
+            {
+                let terms = strip.changes[pixel - strip.start..]
+                    .iter()
+                    .zip(&strip.counts[pixel - strip.start..]);
+                for (words, (change, count)) in
+                    line.as_chunks_mut::<WORDS>().0.iter_mut().zip(terms)
+                {
+                    for plane in 0..PLANES {
+                        words[2 * plane] += change[plane];
+                    }
+                    words[WORDS - 1] += count;
+                }
             }
-        }
+        });
     }
+}
+
+fn interleaved(planes: &[f32]) -> Vec<Pixel> {
+    let pixels = planes.len() / PLANES;
+    let pixel = |at: usize| [0, 1, 2, 3].map(|plane| planes[plane * pixels + at]);
+    (0..pixels).into_par_iter().with_min_len(1 << 14).map(pixel).collect()
+}
+
+/// For the patch with its corner at each pixel, a bit for each pixel that it lacks.
+fn holes(seen: &[f32], cols: usize) -> Vec<u16> {
+    let join = |bits: Vec<u16>, (step, shift): (usize, usize)| {
+        bits.iter().zip(&bits[step..]).map(|(near, far)| near | far << shift).collect()
+    };
+    let single = seen.iter().map(|&seen| u16::from(seen == 0.0)).collect();
+    [(1, 1), (2, 2), (cols, SIDE), (2 * cols, 2 * SIDE)].into_iter().fold(single, join)
 }
 
 /// Some rows of groups, and the sums of the pixels from `start` on that they reach.
@@ -82,7 +108,7 @@ struct Strip<'a> {
     members: usize,
     noisy: &'a [Pixel],
     pilot: &'a [Pixel],
-    seen: &'a [f32],
+    holes: &'a [u16],
     matches: &'a [f32],
     start: usize,
     changes: Vec<Pixel>,
@@ -94,6 +120,7 @@ struct Matrices {
     patches: Aligned<[Row; GROUP]>,
     /// −(C + I)⁻¹, for the group's covariance C.
     inverse: Aligned<[Row; SAMPLES]>,
+    residuals: Aligned<[Row; CODED]>,
     corrections: Aligned<[Row; CODED]>,
     system: Aligned<Blocks>,
 }
@@ -106,127 +133,170 @@ impl WithSimd for &mut Strip<'_> {
         let mut matrices = Box::new(Matrices {
             patches: Aligned([[0.0; SAMPLES]; GROUP]),
             inverse: Aligned([[0.0; SAMPLES]; SAMPLES]),
+            residuals: Aligned([[0.0; SAMPLES]; CODED]),
             corrections: Aligned([[0.0; SAMPLES]; CODED]),
             system: Aligned(Default::default()),
         });
-        for corners in self.matches.chunks_exact(GROUP) {
+        let mut corners = [0; GROUP];
+        for matches in self.matches.chunks_exact(GROUP).filter(|matches| matches[0] != SKIPPED) {
+            corners.iter_mut().zip(matches).for_each(|(corner, &at)| *corner = at as usize);
             let mean = self.learn(simd, &corners[..self.members], &mut matrices);
-            self.estimate(simd, &corners[..self.members.min(CODED)], &mean, &mut matrices);
+            self.estimate(simd, &mut corners[..self.members.min(CODED)], &mean, &mut matrices);
         }
     }
 }
 
 impl Strip<'_> {
+    /// Row `y` of the patch of `image` at `corner`.
     #[inline(always)]
-    fn patch(&self, image: &[Pixel], corner: f32) -> Row {
-        let mut patch = [0.0; SAMPLES];
-        for (y, line) in patch.as_chunks_mut::<{ SIDE * PLANES }>().0.iter_mut().enumerate() {
-            line.copy_from_slice(image[corner as usize + y * self.cols..][..SIDE].as_flattened());
-        }
-        patch
+    fn line<'a>(&self, image: &'a [Pixel], corner: usize, y: usize) -> &'a Line {
+        let pixels = image[corner + y * self.cols..].as_flattened();
+        pixels.first_chunk().expect("a patch lies in the image")
     }
 
     /// Returns the group's mean, and leaves its `inverse`.
     #[inline(always)]
-    fn learn<S: Simd>(&self, simd: S, corners: &[f32], matrices: &mut Matrices) -> Row {
-        let (patches, covariance) =
-            (&mut matrices.patches.0[..corners.len()], &mut matrices.inverse.0);
-        let (mut mean, share) = ([0.0; SAMPLES], (corners.len() as f32).recip());
-        for (patch, &corner) in patches.iter_mut().zip(corners) {
-            *patch = self.patch(self.pilot, corner);
-            add_scaled(simd, &mut mean, share, patch);
-        }
-        for patch in patches.iter_mut() {
-            add_scaled(simd, patch, -1.0, &mean);
+    fn learn<S: Simd>(&self, simd: S, corners: &[usize], matrices: &mut Matrices) -> [Line; SIDE] {
+        let (Aligned(patches), Aligned(covariance)) =
+            (&mut matrices.patches, &mut matrices.inverse);
+        let (mut means, share) = ([Line::default(); SIDE], (corners.len() as f32).recip());
+        // A small image has fewer patches, and the rest stay zero.
+        for (y, mean) in means.iter_mut().enumerate() {
+            let mut sum = Line::default();
+            for &corner in corners {
+                sum = zip(&sum, self.line(self.pilot, corner, y), |sum, term| sum + term);
+            }
+            sum.iter_mut().for_each(|sum| *sum *= share);
+            let scale = share.sqrt();
+            *mean = sum;
+            for (patch, &corner) in patches.iter_mut().zip(corners) {
+                patch.as_chunks_mut().0[y] =
+                    zip(self.line(self.pilot, corner, y), &sum, |value, mean| {
+                        (value - mean) * scale
+                    });
+            }
         }
         covariance.fill([0.0; SAMPLES]);
-        add_product(simd, covariance, |i, k| patches[k][i], patches, true);
-        let power = (0..SAMPLES).map(|i| covariance[i][i]).sum::<f32>() * share / SAMPLES as f32;
-        #[expect(clippy::needless_range_loop, reason = "it indexes rows and columns")]
+        add_product(simd, (covariance, 0..SAMPLES), &Transposed(patches), patches, true);
+        let power = (0..SAMPLES).map(|i| covariance[i][i]).sum::<f32>() / SAMPLES as f32;
         for i in 0..SAMPLES {
-            for j in 0..=i {
-                let value = covariance[i][j] * share;
-                (covariance[i][j], covariance[j][i]) = (value, value);
-            }
             covariance[i][i] += 1.0 + NOISE_RIDGE + SIGNAL_RIDGE * power;
         }
         sweep(simd, covariance);
-        mean
+        means
     }
 
     /// With r the patch less the mean and Q = (C + I)⁻¹, the estimate is mean + r − Qr. Where r is
     /// missing it takes the values that make Qr zero there, which are its conditional means.
     #[inline(always)]
-    fn estimate<S: Simd>(&mut self, simd: S, corners: &[f32], mean: &Row, matrices: &mut Matrices) {
+    fn estimate<S: Simd>(
+        &mut self,
+        simd: S,
+        corners: &mut [usize],
+        mean: &[Line; SIDE],
+        matrices: &mut Matrices,
+    ) {
         let Matrices {
-            patches: Aligned(residuals),
-            inverse,
+            residuals: Aligned(residuals),
+            inverse: Aligned(inverse),
             corrections: Aligned(corrections),
             system,
+            ..
         } = matrices;
-        let mut holes = [0_u16; CODED];
-        for ((residual, holes), &corner) in residuals.iter_mut().zip(&mut holes).zip(corners) {
-            *residual = self.patch(self.noisy, corner);
-            add_scaled(simd, residual, -1.0, mean);
-            for (pixel, samples) in residual.as_chunks_mut::<PLANES>().0.iter_mut().enumerate() {
-                if self.seen[corner as usize + pixel / SIDE * self.cols + pixel % SIDE] == 0.0 {
-                    (*samples, *holes) = ([0.0; PLANES], *holes | 1 << pixel);
-                }
+        // Patches that lack the same pixels, as those along a dead line do, share one system.
+        corners.sort_by_key(|&corner| self.holes[corner]);
+        for (residual, &corner) in residuals.iter_mut().zip(&*corners) {
+            for (y, line) in residual.as_chunks_mut().0.iter_mut().enumerate() {
+                *line = zip(self.line(self.noisy, corner, y), &mean[y], |value, mean| value - mean);
             }
+            pixels(self.holes[corner])
+                .for_each(|pixel| residual.as_chunks_mut().0[pixel] = Pixel::default());
         }
         corrections.fill([0.0; SAMPLES]);
-        add_product(simd, corrections, |i, k| residuals[i][k], &inverse.0, false);
+        add_product(simd, (corrections, 0..CODED), residuals, inverse, false);
 
-        for (index, &corner) in corners.iter().enumerate() {
-            let (residual, correction) = (&mut residuals[index], &mut corrections[index]);
-            if !matches!(holes[index], 0 | u16::MAX) {
-                fill(simd, holes[index], &inverse.0, &mut system.0, residual, correction);
+        let mut factored = 0;
+        for ((&corner, residual), correction) in corners.iter().zip(residuals).zip(corrections) {
+            let holes = self.holes[corner];
+            if !matches!(holes, 0 | u16::MAX) {
+                if holes != factored {
+                    factor_holes(holes, inverse, &mut system.0);
+                    factored = holes;
+                }
+                fill(simd, holes, inverse, &system.0, residual, correction);
             }
-            let mut change = *mean;
-            add_scaled(simd, &mut change, -1.0, &self.patch(self.pilot, corner));
-            add_scaled(simd, &mut change, 1.0, residual);
-            add_scaled(simd, &mut change, 1.0, correction);
-            for (y, line) in change.as_chunks::<{ SIDE * PLANES }>().0.iter().enumerate() {
-                let at = corner as usize + y * self.cols - self.start;
-                add_scaled(simd, self.changes[at..at + SIDE].as_flattened_mut(), 1.0, line);
+            for (y, mean) in mean.iter().enumerate() {
+                let offset =
+                    zip(mean, self.line(self.pilot, corner, y), |mean, pilot| mean - pilot);
+                let detail =
+                    zip(&residual.as_chunks().0[y], &correction.as_chunks().0[y], |r, c| r + c);
+                let at = corner + y * self.cols - self.start;
+                let sums: &mut Line = self.changes[at..]
+                    .as_flattened_mut()
+                    .first_chunk_mut()
+                    .expect("it is in the strip");
+                *sums = zip(sums, &zip(&offset, &detail, |a, b| a + b), |sum, change| sum + change);
                 self.counts[at..at + SIDE].iter_mut().for_each(|count| *count += 1.0);
             }
         }
     }
 }
 
-/// Gives `residual` its values in the pixels whose bits are set in `holes`, and brings `correction`,
-/// which is `inverse` times it, up to date.
+#[inline(always)]
+fn zip(a: &Line, b: &Line, join: impl Fn(f32, f32) -> f32) -> Line {
+    let mut joined = Line::default();
+    for at in 0..joined.len() {
+        joined[at] = join(a[at], b[at]);
+    }
+    joined
+}
+
+/// The pixels whose bits are set.
+#[inline(always)]
+fn pixels(mut bits: u16) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let first = (bits != 0).then(|| bits.trailing_zeros() as usize % AREA);
+        bits &= bits.wrapping_sub(1);
+        first
+    })
+}
+
+/// Factors the part of `inverse` that lies between the `holes`.
+#[inline(always)]
+fn factor_holes(holes: u16, inverse: &[Row; SAMPLES], system: &mut Blocks) {
+    for (i, down) in pixels(holes).enumerate() {
+        for (j, across) in pixels(holes).enumerate().skip(i) {
+            for (to, row) in system[i][j].iter_mut().zip(&inverse.as_chunks::<PLANES>().0[down]) {
+                *to = row.as_chunks().0[across];
+            }
+        }
+    }
+    factor(system, holes.count_ones() as usize);
+}
+
+/// Gives `residual` its values in the `holes`, and brings `correction`, which is `inverse` times it,
+/// up to date.
 #[inline(always)]
 fn fill<S: Simd>(
     simd: S,
     holes: u16,
     inverse: &[Row; SAMPLES],
-    system: &mut Blocks,
+    system: &Blocks,
     residual: &mut Row,
     correction: &mut Row,
 ) {
-    let (mut starts, mut count) = ([0; AREA], 0);
-    for pixel in (0..AREA).filter(|pixel| holes >> pixel & 1 == 1) {
-        (starts[count], count) = (pixel * PLANES, count + 1);
+    let mut values = [Pixel::default(); AREA];
+    for (value, pixel) in values.iter_mut().zip(pixels(holes)) {
+        *value = correction.as_chunks().0[pixel];
     }
-    let (starts, mut values) = (&starts[..count], [Pixel::default(); AREA]);
-    let pixel = |row: &Row, start: usize| -> Pixel { row.as_chunks().0[start / PLANES] };
-    for (i, &top) in starts.iter().enumerate() {
-        for (j, &left) in starts.iter().enumerate().skip(i) {
-            for (to, row) in system[i][j].iter_mut().zip(&inverse[top..top + PLANES]) {
-                *to = pixel(row, left);
-            }
-        }
-        values[i] = pixel(correction, top);
-    }
-    solve(system, &mut values[..count]);
+    solve(system, &mut values[..holes.count_ones() as usize]);
     // A local sum stays in registers.
     let mut sum = *correction;
-    for (&start, values) in starts.iter().zip(values) {
-        for (sample, value) in (start..).zip(values) {
-            residual[sample] = -value;
-            add_scaled(simd, &mut sum, -value, &inverse[sample]);
+    for (pixel, values) in pixels(holes).zip(&values) {
+        let values = [-values[0], -values[1], -values[2], -values[3]];
+        residual.as_chunks_mut().0[pixel] = values;
+        for (value, row) in values.into_iter().zip(&inverse.as_chunks::<PLANES>().0[pixel]) {
+            add_scaled(simd, &mut sum, value, row);
         }
     }
     *correction = sum;

@@ -4,7 +4,7 @@ use bytemuck::NoUninit;
 use cubemend_shaders::Shader;
 use rayon::prelude::*;
 
-use super::shared::groups::{GROUP, Groups, PLANES, REACH, SIDE};
+use super::shared::groups::{GROUP, Groups, PLANES, REACH, SIDE, SKIPPED};
 use crate::launch::Kernel;
 use crate::simd::vectorised;
 
@@ -16,29 +16,36 @@ const NUMBER_MASK: u32 = 1023;
 
 /// Its output is [`GROUP`] corners for each group, nearest first, as numbers of pixels.
 #[derive(Clone, Copy, NoUninit)]
-#[repr(transparent)]
-pub(crate) struct GroupMatch(pub Groups);
+#[repr(C)]
+pub(crate) struct GroupMatch {
+    pub groups: Groups,
+    /// The references lie on a chequerboard. Those on the other colour are skipped, unless they have a hole.
+    pub colour: u32,
+}
 
-impl Kernel<1> for GroupMatch {
+impl Kernel<2> for GroupMatch {
     const SHADER: Shader = cubemend_shaders::GROUP_MATCH;
 
     fn workgroups(&self) -> u32 {
-        self.0.count() as u32
+        self.groups.count() as u32
     }
 
     fn cost(&self) -> u32 {
         ((2 * REACH + 1).pow(2) * SIDE * SIDE * PLANES * 2) as u32
     }
 
-    fn twin(&self, [planes]: [&[f32]; 1], matches: &mut [f32]) {
+    fn twin(&self, [planes, seen]: [&[f32]; 2], matches: &mut [f32]) {
         // Whole vectors are read, so the last row needs something after it.
         let planes = [planes, &[0.0; LANES]].concat();
         matches.par_chunks_mut(GROUP).enumerate().for_each_init(
             Vec::new,
             |keys, (index, corners)| {
+                if !self.is_wanted(index, seen) {
+                    return corners.fill(SKIPPED);
+                }
                 vectorised(
                     #[inline(always)]
-                    || self.nearest(&planes, self.0.corner(index), keys, corners),
+                    || self.nearest(&planes, self.groups.corner(index), keys, corners),
                 )
             },
         );
@@ -46,6 +53,13 @@ impl Kernel<1> for GroupMatch {
 }
 
 impl GroupMatch {
+    fn is_wanted(&self, index: usize, seen: &[f32]) -> bool {
+        let ([_, cols], [_, across]) = (self.groups.size(), self.groups.references());
+        let [row, col] = self.groups.corner(index);
+        (index / across + index % across) % 2 == self.colour as usize
+            || (row..row + SIDE).any(|row| seen[row * cols + col..][..SIDE].contains(&0.0))
+    }
+
     #[inline(always)]
     fn nearest(
         &self,
@@ -54,7 +68,7 @@ impl GroupMatch {
         keys: &mut Vec<u32>,
         corners: &mut [f32],
     ) {
-        let [rows, cols] = self.0.size();
+        let [rows, cols] = self.groups.size();
         let [top, left] = [row, col].map(|at| at.saturating_sub(REACH));
         let (bottom, width) =
             ((row + REACH).min(rows - SIDE), (col + REACH).min(cols - SIDE) - left + 1);
@@ -77,9 +91,9 @@ impl GroupMatch {
             };
             keys.extend(sums[..width].iter().zip(first..first + width as u32).map(key));
         }
-        // The reference comes first even among identical patches, so that every pixel is covered.
+        // The reference comes first even among identical patches, so that every hole is covered.
         keys[(row - top) * width + col - left] &= NUMBER_MASK;
-        let members = self.0.members as usize;
+        let members = self.groups.members as usize;
         keys.select_nth_unstable(members - 1);
         keys[..members].sort_unstable();
         for (corner, key) in corners.iter_mut().zip(&keys[..members]) {

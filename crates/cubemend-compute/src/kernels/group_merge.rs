@@ -1,4 +1,4 @@
-//! Adds to each pixel of the pilot the mean of the changes that its patches call for.
+//! Adds to each pixel of the pilot the mean of the changes that its patches call for, if it has any.
 
 use bytemuck::NoUninit;
 use cubemend_shaders::Shader;
@@ -23,7 +23,7 @@ impl Kernel<1> for GroupMerge {
         for_chunks(planes, sums.len() / WORDS, |offset, plane| {
             let word = 2 * offset / plane.len();
             for (value, words) in plane.iter_mut().zip(sums.as_chunks::<WORDS>().0) {
-                *value += words[word] / words[WORDS - 1];
+                *value += words[word] / words[WORDS - 1].max(1.0);
             }
         });
     }

@@ -114,7 +114,9 @@ fn add_up(line: &mut [f32], sums: &mut [f32], bands: usize) {
                 xs.iter_mut().zip(x).for_each(|(sum, x)| *sum += *x);
             }
         }
-        (0..bands).for_each(|b| centre[b] = wr[b] / w[b].max(1e-30));
+        for b in 0..bands {
+            centre[b] = wr[b] / w[b].max(1e-30);
+        }
     }
 }
 

@@ -79,7 +79,6 @@ fn add_moments(line: &mut [Cells], inputs: [&[f32]; 5]) {
             }
         }
         for lane in 0..LANES {
-            #[expect(clippy::needless_range_loop, reason = "it indexes all five inputs")]
             for col in 0..CELL {
                 let [w, x, y, z, v] = from_fn(|input| f64::from(pixels[input][lane][col]));
                 let [wx, wy, wz, wv] = [w * x, w * y, w * z, w * v];

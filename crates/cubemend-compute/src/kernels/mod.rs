@@ -2,6 +2,11 @@
 //!
 //! A kernel that is of use by itself has its function here too. `shared` mirrors the shaders' own.
 
+#![expect(
+    clippy::needless_range_loop,
+    reason = "a plain loop is always inlined, and so gets the vector instructions of its twin"
+)]
+
 pub(crate) mod adam;
 pub(crate) mod anscombe;
 pub(crate) mod band_sums;

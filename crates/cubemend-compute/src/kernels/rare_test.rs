@@ -117,7 +117,9 @@ fn energy_score(residual: &[f32], observed: &[f32]) -> f32 {
     let mut energies = [0.0; 16];
     let (chunks, rest) = residual.as_chunks::<16>();
     for chunk in chunks {
-        (0..16).for_each(|lane| energies[lane] += chunk[lane] * chunk[lane]);
+        for lane in 0..16 {
+            energies[lane] += chunk[lane] * chunk[lane];
+        }
     }
     let energy: f32 = energies.iter().sum::<f32>() + rest.iter().map(|r| r * r).sum::<f32>();
     let count = observed.iter().map(|value| u32::from(!value.is_nan())).sum::<u32>().max(1) as f32;

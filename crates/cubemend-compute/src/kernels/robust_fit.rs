@@ -46,8 +46,9 @@ impl Kernel<4> for RobustFit {
     fn twin(&self, [levels, spectra, basis, precisions]: [&[f32]; 4], fit: &mut [f32]) {
         let (bands, rank) = (self.bands as usize, self.rank as usize);
         let rows: &[Scores] = basis.as_chunks().0;
-        let columns: Vec<f32> =
-            (0..rank).flat_map(|i| rows.iter().map(move |row| row[i])).collect();
+        let columns: Vec<f32> = (0..rank.next_multiple_of(4))
+            .flat_map(|i| rows.iter().map(move |row| row[i]))
+            .collect();
         for_pixel_runs(fit, self.pixels as usize, 256, |offset, planes| {
             let mut work = Workspace {
                 levels,
@@ -128,8 +129,14 @@ impl Workspace<'_> {
         let levels = Levels::new(self.levels, bands);
         let (distances, roots) = (&mut self.distances[..bands], &mut self.values[..bands]);
         distances.fill(0.0);
-        for (column, score) in self.columns.chunks_exact(bands).zip(scores) {
-            distances.iter_mut().zip(column).for_each(|(sum, loading)| *sum += score * loading);
+        for (columns, &[a, b, c, d]) in
+            self.columns.chunks_exact(4 * bands).zip(scores.as_chunks().0)
+        {
+            let column = |at: usize| &columns[at * bands..][..bands];
+            let [p, q, r, s] = [column(0), column(1), column(2), column(3)];
+            for band in 0..bands {
+                distances[band] += (a * p[band] + b * q[band]) + (c * r[band] + d * s[band]);
+            }
         }
         let mut count = 0_u32;
         for band in 0..bands {
@@ -144,7 +151,9 @@ impl Workspace<'_> {
         // Partial sums, since a single running sum of floats cannot be vectorised.
         let (mut sums, (chunks, rest)) = ([0.0; 8], roots.as_chunks::<8>());
         for chunk in chunks {
-            (0..8).for_each(|lane| sums[lane] += chunk[lane]);
+            for lane in 0..8 {
+                sums[lane] += chunk[lane];
+            }
         }
         let sum: f32 = sums.iter().chain(rest).sum();
         (sum / (count.max(1) as f32 * MEAN_ROOT)).max(1.0).powi(2)
@@ -180,13 +189,17 @@ impl Workspace<'_> {
             return scores;
         }
         let mut gram = [[0.0; MAX_RANK]; MAX_RANK];
-        (0..rank).for_each(|i| gram[i][i] = self.precisions[i]);
+        for i in 0..rank {
+            gram[i][i] = self.precisions[i];
+        }
         for (value, row) in
             self.values.iter_mut().zip(self.rows).filter(|(value, _)| value.is_nan())
         {
             *value = 0.0;
             for (line, loading) in gram[..rank].iter_mut().zip(row) {
-                (0..MAX_RANK).for_each(|j| line[j] -= loading * row[j]);
+                for j in 0..MAX_RANK {
+                    line[j] -= loading * row[j];
+                }
             }
         }
         // Gaussian elimination needs no pivoting here, and works on whole rows.
@@ -196,7 +209,9 @@ impl Workspace<'_> {
             let pivot = gram[i];
             for below in i + 1..rank {
                 let factor = pivot[below] / pivot[i];
-                (0..MAX_RANK).for_each(|j| gram[below][j] -= factor * pivot[j]);
+                for j in 0..MAX_RANK {
+                    gram[below][j] -= factor * pivot[j];
+                }
                 scores[below] -= factor * scores[i];
             }
         }
@@ -209,10 +224,22 @@ impl Workspace<'_> {
 
     #[inline(always)]
     fn correlate(&self) -> Scores {
-        let mut sums = [0.0; MAX_RANK];
-        for (value, row) in self.values.iter().zip(self.rows) {
-            (0..MAX_RANK).for_each(|i| sums[i] += value * row[i]);
+        // Several sums, since each addition has to wait for the last.
+        let (mut sums, (values, rest)) = ([[0.0; MAX_RANK]; 4], self.values.as_chunks::<4>());
+        let (rows, last_rows) = self.rows.as_chunks::<4>();
+        for (values, rows) in values.iter().zip(rows) {
+            for at in 0..4 {
+                for i in 0..MAX_RANK {
+                    sums[at][i] += values[at] * rows[at][i];
+                }
+            }
         }
-        sums
+        let mut total = [0.0; MAX_RANK];
+        for (value, row) in rest.iter().zip(last_rows).chain([1.0; 4].iter().zip(&sums)) {
+            for i in 0..MAX_RANK {
+                total[i] += value * row[i];
+            }
+        }
+        total
     }
 }

@@ -8,6 +8,9 @@
 //! ```
 //!
 //! which denoises and fills it at once. The estimates of overlapping patches are averaged.
+//!
+//! A group covers its neighbours too, so half of the references are enough where nothing is missing.
+//! A pixel that no group then reaches keeps the pilot's value until the other half has its turn.
 
 use burn::tensor::Tensor;
 use burn::tensor::ops::PadMode;
@@ -22,6 +25,7 @@ use crate::launch::{Kernel, flat, output};
 #[derive(Clone, Debug)]
 pub struct NlBayes {
     pilot: Tensor<3>,
+    seen: Tensor<3>,
     matches: Tensor<1>,
 }
 
@@ -34,26 +38,28 @@ impl NlBayes {
         rows.min(cols) >= SIDE && Groups::new(rows, cols).members as usize == GROUP
     }
 
-    /// Groups the patches of `pilot`, which is no smaller than one and has at most 2²⁴ pixels.
-    pub fn new(pilot: Tensor<3>) -> Self {
+    /// Groups the patches of `pilot`, which is no smaller than one and has at most 2²⁴ pixels. The one
+    /// plane `seen` is zero in the holes. Even and odd `turn`s take the two halves of the references.
+    pub fn new(pilot: Tensor<3>, seen: Tensor<3>, turn: usize) -> Self {
         let [_, rows, cols] = pilot.dims();
         assert!(rows.min(cols) >= SIDE && rows * cols <= 1 << f32::MANTISSA_DIGITS);
+        assert_eq!(seen.dims(), [1, rows, cols]);
         let (pilot, groups) = (padded(pilot), Groups::new(rows, cols));
-        let matches =
-            GroupMatch(groups).launch([flat(&pilot)], output([groups.count() * GROUP], &pilot));
-        Self { pilot, matches }
+        let matches = GroupMatch { groups, colour: turn as u32 % 2 }
+            .launch([flat(&pilot), flat(&seen)], output([groups.count() * GROUP], &pilot));
+        Self { pilot, seen, matches }
     }
 
-    /// The corners of each group's patches, nearest first, as numbers of pixels.
+    /// The corners of each group's patches, nearest first, as numbers of pixels. A group that is
+    /// left out has negative ones.
     pub fn matches(&self) -> Tensor<1> {
         self.matches.clone()
     }
 
-    /// Estimates the planes that are `noisy` with the level `sigma` > 0, from the pixels where the one
-    /// plane `seen` is not zero.
-    pub fn apply(&self, noisy: Tensor<3>, seen: &Tensor<3>, sigma: f32) -> Tensor<3> {
-        let [planes, rows, cols] = noisy.dims();
-        assert_eq!([self.pilot.dims(), seen.dims()], [[PLANES, rows, cols], [1, rows, cols]]);
+    /// Estimates the planes that are `noisy` with the level `sigma` > 0, from their seen pixels.
+    pub fn apply(&self, noisy: Tensor<3>, sigma: f32) -> Tensor<3> {
+        let ([planes, rows, cols], seen) = (noisy.dims(), &self.seen);
+        assert_eq!(self.pilot.dims(), [PLANES, rows, cols]);
         let (groups, pilot) = (Groups::new(rows, cols), self.pilot.clone() / sigma);
         let inputs =
             [flat(&(padded(noisy) / sigma)), flat(&pilot), flat(seen), self.matches.clone()];

@@ -5,8 +5,9 @@ use nalgebra::{DMatrix, DVector};
 
 use crate::support::{Stack, check, devices, grid, starts};
 
-/// Each group is the 80 nearest patches within 12 pixels, of which 32 are estimated.
-fn reference(noisy: &Stack, pilot: &Stack, seen: &Stack, sigma: f64) -> Stack {
+/// Each group is the 80 nearest patches within 12 pixels, of which 32 are estimated. A reference
+/// with no hole takes every other turn.
+fn reference(noisy: &Stack, pilot: &Stack, seen: &Stack, sigma: f64, turn: usize) -> Stack {
     let [planes, rows, cols] = noisy.dims;
     let places = |[top, left]: [usize; 2]| {
         grid(planes, 16).map(move |[plane, at]| [plane, top + at / 4, left + at % 4])
@@ -20,6 +21,10 @@ fn reference(noisy: &Stack, pilot: &Stack, seen: &Stack, sigma: f64) -> Stack {
         .into_iter()
         .flat_map(|top| starts(cols, 4, 4).into_iter().map(move |left| [top, left]))
     {
+        let is_its_turn = (own[0].div_ceil(4) + own[1].div_ceil(4) + turn).is_multiple_of(2);
+        if !is_its_turn && places(own).all(|[_, row, col]| seen[[0, row, col]] > 0.0) {
+            continue;
+        }
         let mut group: Vec<_> = grid(rows - 3, cols - 3)
             .filter(|at| at[0].abs_diff(own[0]).max(at[1].abs_diff(own[1])) <= 12)
             .collect();
@@ -51,14 +56,14 @@ fn reference(noisy: &Stack, pilot: &Stack, seen: &Stack, sigma: f64) -> Stack {
             }
         }
     }
-    sums.zip(&counts, |sum, count| sum / count)
+    Stack::from_fn(sums.dims, |at| if counts[at] > 0.0 { sums[at] / counts[at] } else { pilot[at] })
 }
 
 #[test]
 fn agrees_with_the_conditional_mean_of_each_group() {
     let devices = devices();
-    for (dims @ [_, rows, cols], sigma) in
-        [([4, 37, 10], 0.8), ([2, 5, 31], 0.01), ([1, 4, 4], 1.0)]
+    for (dims @ [_, rows, cols], sigma, turn) in
+        [([4, 37, 10], 0.8, 0), ([2, 5, 31], 0.01, 3), ([1, 4, 4], 1.0, 1)]
     {
         // In quarters, so that every distance is exact and no rounding can change a group.
         let pilot = Stack::noisy_scene(dims, 1).map(|value| (4.0 * value).round() / 4.0);
@@ -68,8 +73,9 @@ fn agrees_with_the_conditional_mean_of_each_group() {
         let noisy = Stack::noisy_scene(dims, 2);
         let given =
             Stack::from_fn(dims, |at| if seen[[0, at[1], at[2]]] > 0.0 { noisy[at] } else { 1e4 });
-        check(&devices, &reference(&noisy, &pilot, &seen, sigma), 0.01, |device| {
-            NlBayes::new(pilot.on(device)).apply(given.on(device), &seen.on(device), sigma as f32)
+        check(&devices, &reference(&noisy, &pilot, &seen, sigma, turn), 0.01, |device| {
+            NlBayes::new(pilot.on(device), seen.on(device), turn)
+                .apply(given.on(device), sigma as f32)
         });
     }
 }

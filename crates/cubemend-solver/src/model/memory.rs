@@ -11,22 +11,25 @@ impl Model {
     /// the tile. It does not depend on the threads, since the size of a tile bears on the result.
     pub fn bytes_per_pixel(&self) -> usize {
         let (bands, rank) = (self.bands.count(), self.findings.rank);
-        // The result, the live bands if they are not all, and their stabilised copy if there is one.
+        // The live bands if they are not all, and their stabilised copy if there is one.
         let copies =
             [!self.findings.empty_bands.is_empty(), self.sensor().is_some_and(Sensor::stabilises)];
-        let cubes = 1 + copies.into_iter().map(usize::from).sum::<usize>();
+        let copies = copies.into_iter().map(usize::from).sum::<usize>();
         let numbers = match self.method() {
-            // For each eigenimage, 12 planes in the loop and 12 in the sparse step; four matrices of
-            // one plane's patches; and the net's ten layers of 16 channels, which
-            // leave room for the groups of the non-local step.
-            MethodConfig::Subspace(config) => 24 * rank + 4 * config.sparse.expansion() + 160,
-            // LRTV has the most cubes at once: ten of its own, and 14 for the total variation.
-            _ if !self.settings.method.has_network() => 24 * bands,
+            MethodConfig::Subspace(config) => {
+                // For each eigenimage, 12 planes in the loop and 12 in the sparse step; four matrices
+                // of one plane's patches; and the net's ten layers of 16 channels, which leave room
+                // for the groups of the non-local step.
+                let in_loop = 24 * rank + 4 * config.sparse.expansion() + 160;
+                // Those are gone when the result is made, and tested for rare and faint spectra.
+                in_loop.max(3 * rank + 2 * bands)
+            }
+            // LRTV has the most cubes at once: eleven of its own, and 14 for the total variation.
+            _ if !self.settings.method.has_network() => 25 * bands,
             // A training step keeps every activation: 64 layers' worth of 128 channels.
-            _ => 32 * bands + 8192,
+            _ => 33 * bands + 8192,
         };
-        // The test for rare spectra takes a byte for each sample.
-        (numbers + cubes * bands) * size_of::<f32>() + bands
+        (numbers + copies * bands) * size_of::<f32>()
     }
 
     /// The most pixels that a tile may have, for its tensors to fit the buffers of `device`.

@@ -6,7 +6,7 @@ use crate::context::Context;
 use crate::error::Result;
 
 /// The proximal map of a prior, or a denoiser that is plugged in for one.
-pub(crate) trait Step {
+pub(crate) trait Step: Send + Sync {
     /// Shows the current estimate to a prior that is learned from it.
     fn learn(&mut self, _x: &Tensor<3>) {}
 

@@ -11,6 +11,8 @@ pub(crate) const SAMPLES: usize = SIDE * SIDE * PLANES;
 pub(crate) const REACH: usize = 12;
 /// The patches in a group: a few more than a covariance of that size needs for full rank.
 pub(crate) const GROUP: usize = 80;
+/// In place of the first corner of a group that is left out.
+pub(crate) const SKIPPED: f32 = -1.0;
 
 /// The size of an image. The reference patches tile it, with the last pulled back to the edge.
 #[derive(Clone, Copy, NoUninit)]

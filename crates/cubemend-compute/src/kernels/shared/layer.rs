@@ -4,13 +4,11 @@
 //! The weights are a matrix with a column for each output channel: a row for each place in a window
 //! and input channel, and then a row of biases.
 
-use std::array::from_fn;
-
 use bytemuck::{NoUninit, cast_slice, cast_slice_mut};
 use pulp::{Simd, WithSimd};
 use rayon::prelude::*;
 
-use crate::simd::Aligned;
+use crate::simd::{Aligned, vectorised};
 
 #[derive(Clone, Copy, NoUninit)]
 #[repr(C)]
@@ -34,10 +32,11 @@ impl Layer {
 
     /// The gradient of the sums, given that of the `output`.
     pub fn before_activation(&self, gradient: &[f32], output: &[f32]) -> Vec<f32> {
+        let slope = self.slope;
         gradient
             .iter()
             .zip(output)
-            .map(|(&of, &value)| if value > 0.0 { of } else { of * self.slope })
+            .map(|(&of, &value)| of * if value > 0.0 { 1.0 } else { slope })
             .collect()
     }
 
@@ -90,20 +89,21 @@ impl Windows {
                     .copy_from_slice(run);
             }
         }
-        let tops = (0..batch)
-            .flat_map(|image| (0..down).map(move |row| (image * height + row * stride) * pitch));
-        let starts = tops
-            .flat_map(|top| (0..across).map(move |col| top + col * stride * channels))
-            .collect();
+        let mut starts = Vec::with_capacity(batch * down * across);
+        for line in 0..batch * down {
+            let top = (line / down * height + line % down * stride) * pitch;
+            starts.extend((0..across).map(|col| top + col * stride * channels));
+        }
         Self { padded, starts, run: side * channels, pitch, side }
     }
 
-    /// Makes each pixel of `output` its window times the `panels` of a matrix, and then `finish`es it.
+    /// Makes each pixel of `output` its window times the `panels` of a matrix. `finish` then gets the
+    /// sums of each panel, and that panel.
     pub fn multiply(
         &self,
         panels: &[Vec<Lanes>],
         output: &mut [f32],
-        finish: impl Fn(&mut [f32]) + Sync,
+        finish: impl Fn(&mut [f32; LANES], &[Lanes]) + Sync,
     ) {
         /// The blocks that share a panel while it is in the cache, and the least work for a thread.
         const BLOCKS: usize = 8;
@@ -114,37 +114,68 @@ impl Windows {
             .par_chunks_mut(BLOCKS * HEIGHT * channels)
             .zip(self.starts.par_chunks(BLOCKS * HEIGHT));
         jobs.with_min_len(SMALLEST_JOB.div_ceil(work)).for_each(|(output, starts)| {
-            for (first, panel) in (0..).step_by(LANES).zip(panels) {
-                for (output, starts) in
-                    output.chunks_mut(HEIGHT * channels).zip(starts.chunks(HEIGHT))
-                {
-                    let starts: [usize; HEIGHT] = from_fn(|at| starts[at.min(starts.len() - 1)]);
-                    let block = product(WindowTerms { windows: self, starts, panel });
-                    for (pixel, Aligned(sums)) in output.chunks_exact_mut(channels).zip(&block) {
-                        match pixel[first..].first_chunk_mut() {
-                            Some(whole) => *whole = *sums,
-                            None => pixel[first..].copy_from_slice(&sums[..channels - first]),
+            vectorised(
+                #[inline(always)]
+                || {
+                    for (first, panel) in (0..).step_by(LANES).zip(panels) {
+                        for (output, some) in
+                            output.chunks_mut(HEIGHT * channels).zip(starts.chunks(HEIGHT))
+                        {
+                            let mut starts = [0; HEIGHT];
+                            for at in 0..HEIGHT {
+                                starts[at] = some[at.min(some.len() - 1)];
+                            }
+                            let block = product(WindowTerms { windows: self, starts, panel });
+                            for (pixel, &Aligned(mut sums)) in
+                                output.chunks_exact_mut(channels).zip(&block)
+                            {
+                                finish(&mut sums, panel);
+                                store(&mut pixel[first..], &sums);
+                            }
                         }
                     }
-                }
-            }
-            output.chunks_exact_mut(channels).for_each(&finish);
+                },
+            )
         });
     }
 }
 
-/// The columns of a matrix, [`LANES`] at a time, with zeros after the last.
+/// Copies as many of the `sums` as there are channels left.
+#[inline(always)]
+pub(crate) fn store(channels: &mut [f32], sums: &[f32; LANES]) {
+    match channels.first_chunk_mut() {
+        Some(whole) => *whole = *sums,
+        None => channels.copy_from_slice(&sums[..channels.len()]),
+    }
+}
+
+/// The columns of a matrix, [`LANES`] at a time, with zeros after the last. `fill` gives the
+/// entries of a row, from a column on.
 pub(crate) fn panels(
     [rows, cols]: [usize; 2],
-    entry: impl Fn(usize, usize) -> f32,
+    fill: impl Fn(&mut [f32], usize, usize) + Sync,
 ) -> Vec<Vec<Lanes>> {
-    let lanes = |row: usize, first: usize| match first + LANES <= cols {
-        true => Aligned(from_fn(|lane| entry(row, first + lane))),
-        false => Aligned(from_fn(
-            |lane| if first + lane < cols { entry(row, first + lane) } else { 0.0 },
-        )),
-    };
-    (0..cols).step_by(LANES).map(|first| (0..rows).map(|row| lanes(row, first)).collect()).collect()
+    let mut panels = vec![Vec::new(); cols.div_ceil(LANES)];
+    let jobs = panels.par_iter_mut().enumerate().with_min_len((1_usize << 11).div_ceil(rows));
+    jobs.for_each(|(index, panel)| {
+        let (first, width) = (index * LANES, LANES.min(cols - index * LANES));
+        *panel = vec![Aligned([0.0; LANES]); rows];
+        for (row, Aligned(lanes)) in panel.iter_mut().enumerate() {
+            fill(&mut lanes[..width], row, first);
+        }
+    });
+    panels
+}
+
+/// The same for a `matrix` that is stored row by row.
+pub(crate) fn panels_of(matrix: &[f32], cols: usize) -> Vec<Vec<Lanes>> {
+    panels([matrix.len() / cols, cols], |lanes, row, first| {
+        let entries = &matrix[row * cols + first..][..lanes.len()];
+        match (lanes.first_chunk_mut::<LANES>(), entries.first_chunk()) {
+            (Some(whole), Some(entries)) => *whole = *entries,
+            _ => lanes.copy_from_slice(entries),
+        }
+    })
 }
 
 /// A sum of outer products.

@@ -1,48 +1,75 @@
 //! Products and inverses of the matrices of one group, which have 64 columns and fit in the cache.
 
 use std::mem;
+use std::ops::Range;
 
 use bytemuck::{cast_slice, cast_slice_mut};
 use pulp::Simd;
 
-use super::groups::{PLANES, SAMPLES};
+use super::groups::SAMPLES;
+use crate::simd::Aligned;
 
 pub(crate) type Row = [f32; SAMPLES];
 
 /// A product is made this many rows at a time, which with two vectors each fills the registers.
-pub(crate) const ROWS_AT_ONCE: usize = 4;
+const ROWS_AT_ONCE: usize = 4;
+/// Symmetric matrices are held as the blocks of this side on and below the diagonal.
+const BLOCK: usize = 8;
 
-/// Adds to each row i of `sums` the sum over k of factor(i, k) · `rows`[k]. With `is_lower`, only
-/// the lower triangle is sure to be done.
+/// The left factor of a product.
+pub(crate) trait Factors {
+    /// The entries of column `k` in [`ROWS_AT_ONCE`] rows, from `top` on.
+    fn column(&self, top: usize, k: usize) -> [f32; ROWS_AT_ONCE];
+}
+
+impl<const N: usize> Factors for [Row; N] {
+    #[inline(always)]
+    fn column(&self, top: usize, k: usize) -> [f32; ROWS_AT_ONCE] {
+        let rows = &self.as_chunks::<ROWS_AT_ONCE>().0[top / ROWS_AT_ONCE];
+        [rows[0][k], rows[1][k], rows[2][k], rows[3][k]]
+    }
+}
+
+pub(crate) struct Transposed<'a, const N: usize>(pub &'a [Row; N]);
+
+impl<const N: usize> Factors for Transposed<'_, N> {
+    #[inline(always)]
+    fn column(&self, top: usize, k: usize) -> [f32; ROWS_AT_ONCE] {
+        self.0[k].as_chunks().0[top % SAMPLES / ROWS_AT_ONCE]
+    }
+}
+
+/// Adds `left` · `right` to these `rows` of `sums`. If the sum `is_symmetric`, only its blocks on and
+/// below the diagonal are sure to be done.
 #[inline(always)]
-pub(crate) fn add_product<S: Simd>(
+pub(crate) fn add_product<S: Simd, const N: usize>(
     simd: S,
-    sums: &mut [Row],
-    factor: impl Fn(usize, usize) -> f32,
-    rows: &[Row],
-    is_lower: bool,
+    (sums, rows): (&mut [Row], Range<usize>),
+    left: &impl Factors,
+    right: &[Row; N],
+    is_symmetric: bool,
 ) {
-    let lanes = size_of::<S::f32s>() / size_of::<f32>();
-    for (block, sums) in sums.as_chunks_mut::<ROWS_AT_ONCE>().0.iter_mut().enumerate() {
-        let end = if is_lower { (block + 1) * ROWS_AT_ONCE } else { SAMPLES };
-        for first in (0..end).step_by(2 * lanes) {
+    let width = 2 * S::F32_LANES;
+    for top in rows.step_by(ROWS_AT_ONCE) {
+        let sums: &mut [Row; ROWS_AT_ONCE] =
+            sums[top..].first_chunk_mut().expect("rows come in fours");
+        let end = if is_symmetric { (top + 1).next_multiple_of(BLOCK) } else { SAMPLES };
+        for first in (0..end.div_ceil(width).min(SAMPLES / width)).map(|pair| pair * width) {
             let pair = |row: &Row| -> [S::f32s; 2] {
-                let vectors: &[S::f32s] = cast_slice(&row[first..first + 2 * lanes]);
+                let vectors: &[S::f32s] = cast_slice(&row[first..first + width]);
                 [vectors[0], vectors[1]]
             };
             let mut held = [pair(&sums[0]), pair(&sums[1]), pair(&sums[2]), pair(&sums[3])];
-            for (k, row) in rows.iter().enumerate() {
-                let [left, right] = pair(row);
-                for (i, [a, b]) in held.iter_mut().enumerate() {
-                    let factor = simd.splat_f32s(factor(block * ROWS_AT_ONCE + i, k));
-                    (*a, *b) = (
-                        simd.mul_add_e_f32s(factor, left, *a),
-                        simd.mul_add_e_f32s(factor, right, *b),
-                    );
+            for (k, row) in right.iter().enumerate() {
+                let [near, far] = pair(row);
+                for ([a, b], factor) in held.iter_mut().zip(left.column(top, k)) {
+                    let factor = simd.splat_f32s(factor);
+                    *a = simd.mul_add_e_f32s(factor, near, *a);
+                    *b = simd.mul_add_e_f32s(factor, far, *b);
                 }
             }
             for (sums, held) in sums.iter_mut().zip(&held) {
-                cast_slice_mut(&mut sums[first..first + 2 * lanes]).copy_from_slice(held);
+                cast_slice_mut(&mut sums[first..first + width]).copy_from_slice(held);
             }
         }
     }
@@ -57,117 +84,112 @@ pub(crate) fn add_scaled<S: Simd>(simd: S, sum: &mut [f32], factor: f32, row: &[
     }
 }
 
-/// Replaces a positive definite `matrix` with minus its inverse, by the sweep operator (Goodnight,
-/// 1979). Pivots are taken in blocks, so that most of the work is one product for each.
+/// Replaces a positive definite `matrix`, of which it reads the lower blocks, with minus its whole
+/// inverse. It is the sweep operator (Goodnight, 1979), on a block of pivots at a time, so that most
+/// of the work is one product for each.
 #[inline(always)]
 pub(crate) fn sweep<S: Simd>(simd: S, matrix: &mut [Row; SAMPLES]) {
-    const BLOCK: usize = 8;
-    for first in (0..SAMPLES).step_by(BLOCK) {
-        let (above, rest) = matrix.split_at_mut(first);
-        let (panel, below) = rest.split_at_mut(BLOCK);
-        // Each pivot's row as it was when its turn came, and that divided by minus the pivot.
-        let [mut columns, mut updates] = [[[0.0; SAMPLES]; BLOCK]; 2];
-        for turn in 0..BLOCK {
-            let (k, mut row) = (first + turn, panel[turn]);
-            let scale = -row[k].recip();
-            row[k] = -1.0;
-            (columns[turn], panel[turn]) = (row, [0.0; SAMPLES]);
-            add_scaled(simd, &mut updates[turn], scale, &row);
-            for (index, other) in panel.iter_mut().enumerate() {
-                other[k] = 0.0;
-                add_scaled(simd, other, row[first + index], &updates[turn]);
+    let [Aligned(reduced), Aligned(updates)] = &mut [Aligned([[0.0; SAMPLES]; BLOCK]); 2];
+    for block in 0..SAMPLES / BLOCK {
+        let (first, after) = (block * BLOCK, (block + 1) * BLOCK);
+        mirror(matrix, block);
+        matrix[after..].iter_mut().for_each(|row| row.as_chunks_mut().0[block] = [0.0; BLOCK]);
+        let panel = &mut matrix.as_chunks_mut::<BLOCK>().0[block];
+        // With −I in place of the pivots, their columns need no treatment of their own.
+        let mut pivots = [[0.0; BLOCK]; BLOCK];
+        for (turn, row) in panel.iter_mut().enumerate() {
+            pivots[turn] = mem::replace(&mut row.as_chunks_mut().0[block], MINUS_IDENTITY[turn]);
+        }
+        eliminate(simd, &cholesky(pivots), panel, reduced, updates);
+        for rows in [0..first, after..SAMPLES] {
+            add_product(simd, (matrix, rows), &Transposed(reduced), updates, true);
+        }
+    }
+    for block in 0..SAMPLES / BLOCK {
+        mirror(matrix, block);
+    }
+}
+
+type Square = [[f32; BLOCK]; BLOCK];
+
+const MINUS_IDENTITY: Square = {
+    let (mut square, mut at) = ([[0.0; BLOCK]; BLOCK], 0);
+    while at < BLOCK {
+        (square[at][at], at) = (-1.0, at + 1);
+    }
+    square
+};
+
+/// Fills in the rows of one `block` to the right of the diagonal, from the blocks below it.
+#[inline(always)]
+fn mirror(matrix: &mut [Row; SAMPLES], block: usize) {
+    let (above, below) = matrix.as_chunks_mut::<BLOCK>().0.split_at_mut(block + 1);
+    for (across, source) in (block + 1..SAMPLES / BLOCK).zip(&*below) {
+        for (i, row) in above[block].iter_mut().enumerate() {
+            let row: &mut [f32; BLOCK] = &mut row.as_chunks_mut().0[across];
+            for j in 0..BLOCK {
+                row[j] = source[j].as_chunks::<BLOCK>().0[block][i];
             }
-            // A pivot's column starts anew at its turn.
-            updates[turn][k + 1..first + BLOCK].fill(0.0);
-        }
-        for (rows, top) in [(above, 0), (below, first + BLOCK)] {
-            rows.iter_mut().for_each(|row| row[first..first + BLOCK].fill(0.0));
-            add_product(simd, rows, |i, turn| columns[turn][top + i], &updates, false);
         }
     }
 }
 
-/// The samples of one pixel, and the block of a matrix between two pixels.
-pub(crate) type Pixel = [f32; PLANES];
-pub(crate) type Block = [Pixel; PLANES];
-pub(crate) type Blocks = [[Block; SAMPLES / PLANES]; SAMPLES / PLANES];
-
-/// Solves a symmetric definite system for `right`, in place, by elimination a block at a time. It
-/// reads only the blocks on and above the diagonal.
+/// For `square` = LDLᵀ: −L below the diagonal, and D⁻¹ on it.
 #[inline(always)]
-pub(crate) fn solve(matrix: &mut Blocks, right: &mut [Pixel]) {
-    let len = right.len();
-    // Each row is reduced by those above it, which have by then been divided by their pivots.
-    for i in 0..len {
-        let (above, rest) = matrix.split_at_mut(i);
-        let row = &mut rest[0];
-        // Below the diagonal, `row` keeps its blocks as they were before that division.
-        for k in 0..i {
-            let factors = row[k];
-            for j in i..len {
-                row[j] = minus_product(row[j], &factors, &above[k][j]);
+fn cholesky(mut square: Square) -> Square {
+    let mut factors = [[0.0; BLOCK]; BLOCK];
+    for k in 0..BLOCK {
+        let (pivot, scale) = (square[k], square[k][k].recip());
+        for i in 0..BLOCK {
+            if i > k {
+                factors[i][k] = -pivot[i] * scale;
+                for j in 0..BLOCK {
+                    square[i][j] += factors[i][k] * pivot[j];
+                }
             }
-            right[i] = minus(right[i], times(right[k], &transposed(&factors)));
         }
-        let inverse = inverse(row[i]);
-        right[i] = times(right[i], &inverse);
-        for j in i + 1..len {
-            let block = rest[0][j];
-            rest[j - i][i] = transposed(&block);
-            rest[0][j] = [
-                times(inverse[0], &block),
-                times(inverse[1], &block),
-                times(inverse[2], &block),
-                times(inverse[3], &block),
-            ];
+        factors[k][k] = scale;
+    }
+    factors
+}
+
+/// Makes `reduced` L⁻¹P, `updates` −D⁻¹L⁻¹P, and the `panel` P itself (LDLᵀ)⁻¹P.
+#[inline(always)]
+fn eliminate<S: Simd>(
+    simd: S,
+    factors: &Square,
+    panel: &mut [Row; BLOCK],
+    reduced: &mut [Row; BLOCK],
+    updates: &mut [Row; BLOCK],
+) {
+    let [panel, reduced, updates]: [&mut [S::f32s]; 3] = [
+        cast_slice_mut(panel.as_flattened_mut()),
+        cast_slice_mut(reduced.as_flattened_mut()),
+        cast_slice_mut(updates.as_flattened_mut()),
+    ];
+    let pitch = SAMPLES / S::F32_LANES;
+    for at in 0..pitch {
+        let mut column = [simd.splat_f32s(0.0); BLOCK];
+        for i in 0..BLOCK {
+            column[i] = panel[i * pitch + at];
+            for k in 0..BLOCK {
+                if k < i {
+                    column[i] =
+                        simd.mul_add_e_f32s(simd.splat_f32s(factors[i][k]), column[k], column[i]);
+                }
+            }
+            reduced[i * pitch + at] = column[i];
+        }
+        for i in (0..BLOCK).rev() {
+            column[i] = simd.mul_f32s(column[i], simd.splat_f32s(factors[i][i]));
+            updates[i * pitch + at] = simd.neg_f32s(column[i]);
+            for k in (0..BLOCK).rev() {
+                if k > i {
+                    column[i] =
+                        simd.mul_add_e_f32s(simd.splat_f32s(factors[k][i]), column[k], column[i]);
+                }
+            }
+            panel[i * pitch + at] = column[i];
         }
     }
-    for i in (0..len).rev() {
-        for j in i + 1..len {
-            right[i] = minus(right[i], times(right[j], &transposed(&matrix[i][j])));
-        }
-    }
-}
-
-#[inline(always)]
-fn minus_product(mut block: Block, left: &Block, right: &Block) -> Block {
-    for (row, left) in block.iter_mut().zip(left) {
-        *row = minus(*row, times(*left, right));
-    }
-    block
-}
-
-#[inline(always)]
-fn times([a, b, c, d]: Pixel, block: &Block) -> Pixel {
-    let mut product = [0.0; PLANES];
-    for at in 0..PLANES {
-        product[at] = (a * block[0][at] + b * block[1][at]) + (c * block[2][at] + d * block[3][at]);
-    }
-    product
-}
-
-#[inline(always)]
-fn minus([a, b, c, d]: Pixel, [e, f, g, h]: Pixel) -> Pixel {
-    [a - e, b - f, c - g, d - h]
-}
-
-#[inline(always)]
-fn transposed(&[[a, b, c, d], [e, f, g, h], [i, j, k, l], [m, n, o, p]]: &Block) -> Block {
-    [[a, e, i, m], [b, f, j, n], [c, g, k, o], [d, h, l, p]]
-}
-
-/// By Gauss–Jordan elimination, in place.
-#[inline(always)]
-fn inverse(mut block: Block) -> Block {
-    let scaled = |[a, b, c, d]: Pixel, by: f32| [a * by, b * by, c * by, d * by];
-    for k in 0..PLANES {
-        let scale = mem::replace(&mut block[k][k], 1.0).recip();
-        let pivot = scaled(block[k], scale);
-        for row in &mut block {
-            let factor = mem::take(&mut row[k]);
-            *row = minus(*row, scaled(pivot, factor));
-        }
-        block[k] = pivot;
-    }
-    block
 }

@@ -1,5 +1,6 @@
 //! What several twins have in common.
 
+pub(crate) mod blocks;
 pub(crate) mod bm3d;
 pub(crate) mod cosines;
 pub(crate) mod dct;

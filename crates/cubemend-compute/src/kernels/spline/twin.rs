@@ -156,7 +156,9 @@ fn laplacian(values: &[Lanes], &[own, up, down, left, right]: &Stencil) -> Lanes
     let mut sum = [0.0; LANES];
     for other in [up, down, left, right] {
         let (own, other) = (&values[own as usize], &values[other as usize]);
-        (0..LANES).for_each(|lane| sum[lane] += own[lane] - other[lane]);
+        for lane in 0..LANES {
+            sum[lane] += own[lane] - other[lane];
+        }
     }
     sum
 }
@@ -174,7 +176,9 @@ fn dot<'a>(pairs: impl Iterator<Item = (&'a Lanes, &'a Lanes)>) -> Lanes {
 
 #[inline(always)]
 fn add_scaled(mut sum: Lanes, scale: Lanes, values: Lanes) -> Lanes {
-    (0..LANES).for_each(|lane| sum[lane] += scale[lane] * values[lane]);
+    for lane in 0..LANES {
+        sum[lane] += scale[lane] * values[lane];
+    }
     sum
 }
 

@@ -40,7 +40,8 @@ fn leading(planes: &Tensor<3>, count: usize) -> Tensor<3> {
 impl Step for NonLocalCoder {
     fn learn(&mut self, x: &Tensor<3>) {
         if self.updates < UPDATES {
-            self.groups = Some(NlBayes::new(leading(x, NlBayes::PLANES)));
+            let pilot = leading(x, NlBayes::PLANES);
+            self.groups = Some(NlBayes::new(pilot, self.seen.clone(), self.updates));
             self.updates += 1;
         }
     }
@@ -48,7 +49,7 @@ impl Step for NonLocalCoder {
     fn estimate(&mut self, z: Tensor<3>, mu: f32, _: Context) -> Result<Tensor<3>> {
         let (noisy, sigma) = (leading(&z, NlBayes::PLANES), (self.weight / mu).sqrt());
         let groups = self.groups.as_ref().expect("the loop shows x first");
-        let coded = groups.apply(noisy.clone(), &self.seen, sigma);
+        let coded = groups.apply(noisy.clone(), sigma);
         // In the holes the prior is (w_s / 2) ‖s − the fill‖², which leaves the other prior a say.
         let kept = (self.seen.ones_like() - self.seen.clone()) * (mu / (mu + self.weight));
         let mut planes = vec![(noisy - coded.clone()) * kept + coded.clone()];

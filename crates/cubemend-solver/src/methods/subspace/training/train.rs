@@ -48,15 +48,15 @@ pub(crate) fn train(
     // More than one iteration's steps can cover would be of no use.
     let pool = POOL_PIXELS.min(steps * Batch::PIXELS / CHECKPOINTS);
     let count = (pool / gaps[0].shape.pixels()).min(MOST_EXAMPLES).max(images.len());
-    let mut examples = Vec::new();
-    for (index, crop) in (0..images.len()).cycle().take(count).enumerate() {
-        let pixels = example::roles(&gaps[crop], &holes, &mut rng);
-        if pixels.contains(&Role::Training) {
-            let strongest = images[crop].leading(CorrectionNet::PLANES);
-            examples.push(Example::new(crop, strongest, pixels, atoms, config, context)?);
-        }
-        context.part(0.0..0.05).step(index, count).done()?;
-    }
+    let crops = (0..images.len()).cycle().take(count);
+    let roles = crops.map(|crop| (crop, example::roles(&gaps[crop], &holes, &mut rng)));
+    let roles = roles.filter(|(_, pixels)| pixels.contains(&Role::Training)).collect();
+    let examples = context.map(roles, |(crop, pixels)| {
+        let strongest = images[crop].leading(CorrectionNet::PLANES);
+        Example::new(crop, strongest, pixels, atoms, config, context.silent())
+    });
+    let examples: Vec<_> = examples.into_iter().collect::<Result<_>>()?;
+    context.part(0.0..0.05).done()?;
     if examples.is_empty() {
         return Ok(None);
     }
@@ -84,10 +84,9 @@ fn train_in_loop(
     for iteration in 0..count {
         let [start, end] = [iteration, iteration + 1].map(done_by);
         let context = context.part(start..end);
-        let mut pairs: Vec<_> = examples
-            .iter()
-            .map(|it| it.input_and_target().map(|planes| planes / units.clone()))
-            .collect();
+        let pairs = context.map(examples.iter().collect(), |example| {
+            example.input_and_target().map(|planes| planes / units.clone())
+        });
         let batches = Batches::new(&examples, &pairs, &loss_weights, device);
         let steps = (end * steps as f32).ceil() as usize - (start * steps as f32).ceil() as usize;
         learn(
@@ -104,16 +103,18 @@ fn train_in_loop(
         if !weights.iter().all(|weight| weight.is_finite()) {
             return Err(Error::Diverged);
         }
-        for ([planes, _], example) in pairs.iter_mut().zip(&examples) {
-            planes.inplace(|input| CorrectionNet::predict(&net, input, &example.holes, iteration));
-        }
+        let pairs =
+            context.map(pairs.into_iter().zip(&examples).collect(), |([input, target], it)| {
+                [CorrectionNet::predict(&net, input, &it.holes, iteration), target]
+            });
         let gains = validation::gains(&examples, &pairs, device)?;
         if iteration + 1 < count {
             let factors = units.clone() * along(0, &gains, device);
             let advance = |(example, [correction, _]): (Example, [Tensor<3>; 2])| {
                 example.advance(correction * factors.clone(), config, context.silent())
             };
-            examples = examples.into_iter().zip(pairs).map(advance).collect::<Result<_>>()?;
+            let advanced = context.map(examples.into_iter().zip(pairs).collect(), advance);
+            examples = advanced.into_iter().collect::<Result<_>>()?;
         }
         checkpoints.push(Checkpoint { weights, gains });
         context.done()?;
