@@ -17,8 +17,8 @@ const BETA_2 = 0.999;
 const EPSILON = 1e-8;
 
 @compute @workgroup_size(FLAT_THREADS)
-fn main(@builtin(global_invocation_id) thread: vec3u, @builtin(num_workgroups) workgroups: vec3u) {
-    let index = flat_index(thread, workgroups);
+fn main(@builtin(global_invocation_id) thread: vec3u) {
+    let index = flat_index(thread);
     if index >= params.len {
         return;
     }

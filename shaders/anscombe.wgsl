@@ -15,8 +15,8 @@ const LEAST_ROOT = 0.9;
 const ROOT_OF_NOTHING = 1.2247449;
 
 @compute @workgroup_size(FLAT_THREADS)
-fn main(@builtin(global_invocation_id) thread: vec3u, @builtin(num_workgroups) workgroups: vec3u) {
-    let index = flat_index(thread, workgroups);
+fn main(@builtin(global_invocation_id) thread: vec3u) {
+    let index = flat_index(thread);
     if index >= params.len || is_missing(values[index]) {
         return;
     }

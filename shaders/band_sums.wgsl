@@ -28,8 +28,8 @@ fn clipped(row: u32, col: u32, band: u32) -> f32 {
 }
 
 @compute @workgroup_size(FLAT_THREADS)
-fn main(@builtin(global_invocation_id) thread: vec3u, @builtin(num_workgroups) workgroups: vec3u) {
-    let index = flat_index(thread, workgroups);
+fn main(@builtin(global_invocation_id) thread: vec3u) {
+    let index = flat_index(thread);
     let row = index / params.bands;
     let band = index % params.bands;
     if row >= params.rows {

@@ -83,16 +83,9 @@ fn accumulate(word: u32, value: f32) {
 }
 
 @compute @workgroup_size(AREA)
-fn main(
-    @builtin(workgroup_id) workgroup: vec3u,
-    @builtin(num_workgroups) workgroups: vec3u,
-    @builtin(local_invocation_index) lane: u32,
-) {
-    let group = workgroup_index(workgroup, workgroups);
+fn main(@builtin(workgroup_id) workgroup: vec3u, @builtin(local_invocation_index) lane: u32) {
+    let group = workgroup_index(workgroup);
     let place = reference_of(group);
-    if place.z >= params.planes {
-        return;
-    }
     let slots = group * SLOTS;
     if lane < SLOTS {
         corners[lane] = u32(max(matches[slots + lane], 0.0));

@@ -27,16 +27,9 @@ fn smallest_key(lane: u32, candidates: u32) -> u32 {
 }
 
 @compute @workgroup_size(THREADS)
-fn main(
-    @builtin(workgroup_id) workgroup: vec3u,
-    @builtin(num_workgroups) workgroups: vec3u,
-    @builtin(local_invocation_index) lane: u32,
-) {
-    let group = workgroup_index(workgroup, workgroups);
+fn main(@builtin(workgroup_id) workgroup: vec3u, @builtin(local_invocation_index) lane: u32) {
+    let group = workgroup_index(workgroup);
     let place = reference_of(group);
-    if place.z >= params.planes {
-        return;
-    }
     let last = vec2u(params.cols, params.rows) - SIDE;
     let reference = min(place.xy * STEP, last);
     let start = max(reference, vec2u(REACH)) - REACH;

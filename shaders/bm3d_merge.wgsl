@@ -15,8 +15,8 @@ fn to_float(words: vec2u) -> f32 {
 }
 
 @compute @workgroup_size(FLAT_THREADS)
-fn main(@builtin(global_invocation_id) thread: vec3u, @builtin(num_workgroups) workgroups: vec3u) {
-    let i = flat_index(thread, workgroups);
+fn main(@builtin(global_invocation_id) thread: vec3u) {
+    let i = flat_index(thread);
     if i >= params.len {
         return;
     }

@@ -13,8 +13,8 @@ struct Params {
 @group(0) @binding(3) var<uniform> params: Params;
 
 @compute @workgroup_size(FLAT_THREADS)
-fn main(@builtin(global_invocation_id) thread: vec3u, @builtin(num_workgroups) workgroups: vec3u) {
-    let index = flat_index(thread, workgroups);
+fn main(@builtin(global_invocation_id) thread: vec3u) {
+    let index = flat_index(thread);
     let at = locate(index, vec2u(params.bands, params.cols));
     if at.z < params.rows {
         let counts = (vec2u(params.bands, params.cols) + 1u) / 2u;

@@ -14,8 +14,8 @@ struct Params {
 @group(0) @binding(4) var<uniform> params: Params;
 
 @compute @workgroup_size(FLAT_THREADS)
-fn main(@builtin(global_invocation_id) thread: vec3u, @builtin(num_workgroups) workgroups: vec3u) {
-    let index = flat_index(thread, workgroups);
+fn main(@builtin(global_invocation_id) thread: vec3u) {
+    let index = flat_index(thread);
     let extent = vec3u(params.bands, params.cols, params.rows);
     let corner = 2u * locate(index, (extent.xy + 1u) / 2u);
     if corner.z >= params.rows {

@@ -64,15 +64,8 @@ fn assemble(pixel: u32, adds: bool, matrix: u32, thread: u32) {
 }
 
 @compute @workgroup_size(THREADS)
-fn main(
-    @builtin(workgroup_id) workgroup: vec3u,
-    @builtin(num_workgroups) workgroups: vec3u,
-    @builtin(local_invocation_index) thread: u32,
-) {
-    let index = workgroup_index(workgroup, workgroups);
-    if index >= params.count {
-        return;
-    }
+fn main(@builtin(workgroup_id) workgroup: vec3u, @builtin(local_invocation_index) thread: u32) {
+    let index = workgroup_index(workgroup);
     let pixel = params.first + index;
     let rank = params.rank;
     if thread == 0u {

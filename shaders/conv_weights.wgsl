@@ -7,8 +7,8 @@
 @group(0) @binding(4) var<uniform> params: Params;
 
 @compute @workgroup_size(FLAT_THREADS)
-fn main(@builtin(global_invocation_id) thread: vec3u, @builtin(num_workgroups) workgroups: vec3u) {
-    let index = flat_index(thread, workgroups);
+fn main(@builtin(global_invocation_id) thread: vec3u) {
+    let index = flat_index(thread);
     let outputs = params.output.w;
     let rows = params.side * params.side * params.input.w + 1u;
     let row = index / outputs % rows;

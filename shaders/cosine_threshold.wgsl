@@ -48,16 +48,9 @@ fn butterfly(m: array<mat4x4f, 4>) -> array<mat4x4f, 4> {
 }
 
 @compute @workgroup_size(THREADS)
-fn main(
-    @builtin(workgroup_id) workgroup: vec3u,
-    @builtin(num_workgroups) workgroups: vec3u,
-    @builtin(local_invocation_index) lane: u32,
-) {
+fn main(@builtin(workgroup_id) workgroup: vec3u, @builtin(local_invocation_index) lane: u32) {
     let grid = params.grid;
-    let place = locate(workgroup_index(workgroup, workgroups), tiles(grid));
-    if place.z >= grid.planes {
-        return;
-    }
+    let place = locate(workgroup_index(workgroup), tiles(grid));
     let tile = find_tile(grid, place, lane);
     for (var i = lane; i < PITCH * PITCH; i += THREADS) {
         pixels[i] = planes[source(grid, tile, i)];

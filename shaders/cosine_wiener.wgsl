@@ -34,16 +34,9 @@ fn gain(guide: vec4f) -> vec4f {
 }
 
 @compute @workgroup_size(THREADS)
-fn main(
-    @builtin(workgroup_id) workgroup: vec3u,
-    @builtin(num_workgroups) workgroups: vec3u,
-    @builtin(local_invocation_index) lane: u32,
-) {
+fn main(@builtin(workgroup_id) workgroup: vec3u, @builtin(local_invocation_index) lane: u32) {
     let grid = params.grid;
-    let place = locate(workgroup_index(workgroup, workgroups), tiles(grid));
-    if place.z >= grid.planes {
-        return;
-    }
+    let place = locate(workgroup_index(workgroup), tiles(grid));
     let tile = find_tile(grid, place, lane);
     for (var i = lane; i < PITCH * PITCH; i += THREADS) {
         pixels[i] = pilot[source(grid, tile, i)];

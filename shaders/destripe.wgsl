@@ -6,8 +6,8 @@
 @group(0) @binding(5) var<uniform> params: Params;
 
 @compute @workgroup_size(FLAT_THREADS)
-fn main(@builtin(global_invocation_id) thread: vec3u, @builtin(num_workgroups) workgroups: vec3u) {
-    let index = flat_index(thread, workgroups);
+fn main(@builtin(global_invocation_id) thread: vec3u) {
+    let index = flat_index(thread);
     let at = locate(index, vec2u(params.bands, params.cols));
     if at.z >= params.rows || is_missing(spectra[index]) || is_rail(spectra[index], at.x) {
         return;

@@ -10,11 +10,11 @@ struct Params {
 @group(0) @binding(2) var<uniform> params: Params;
 
 @compute @workgroup_size(FLAT_THREADS)
-fn main(@builtin(global_invocation_id) thread: vec3u, @builtin(num_workgroups) workgroups: vec3u) {
+fn main(@builtin(global_invocation_id) thread: vec3u) {
     let grid = params.grid;
     let per_plane = grid.rows.count * grid.cols.count;
     let total = grid.planes * per_plane;
-    let column = flat_index(thread, workgroups);
+    let column = flat_index(thread);
     if column >= total {
         return;
     }

@@ -72,15 +72,8 @@ fn add_change(pixel: u32, plane: u32, wanted: f32) {
 }
 
 @compute @workgroup_size(SAMPLES)
-fn main(
-    @builtin(workgroup_id) workgroup: vec3u,
-    @builtin(num_workgroups) workgroups: vec3u,
-    @builtin(local_invocation_index) thread: u32,
-) {
-    let group = workgroup_index(workgroup, workgroups);
-    if group >= references().x * references().y {
-        return;
-    }
+fn main(@builtin(workgroup_id) workgroup: vec3u, @builtin(local_invocation_index) thread: u32) {
+    let group = workgroup_index(workgroup);
     let first = group * GROUP;
     if thread == 0u {
         shared_row[0] = matches[first];

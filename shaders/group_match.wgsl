@@ -29,16 +29,9 @@ fn smallest_key(thread: u32, candidates: u32) -> u32 {
 }
 
 @compute @workgroup_size(THREADS)
-fn main(
-    @builtin(workgroup_id) workgroup: vec3u,
-    @builtin(num_workgroups) workgroups: vec3u,
-    @builtin(local_invocation_index) thread: u32,
-) {
-    let group = workgroup_index(workgroup, workgroups);
+fn main(@builtin(workgroup_id) workgroup: vec3u, @builtin(local_invocation_index) thread: u32) {
+    let group = workgroup_index(workgroup);
     let place = locate(group, references());
-    if place.z > 0u {
-        return;
-    }
     let last = vec2u(params.cols, params.rows) - SIDE;
     let reference = min(place.xy * SIDE, last);
     if thread == 0u {

@@ -12,8 +12,8 @@ const ROUNDS = 6u;
 const HALF_WEIGHT = 3.0;
 
 @compute @workgroup_size(FLAT_THREADS)
-fn main(@builtin(global_invocation_id) thread: vec3u, @builtin(num_workgroups) workgroups: vec3u) {
-    let index = flat_index(thread, workgroups);
+fn main(@builtin(global_invocation_id) thread: vec3u) {
+    let index = flat_index(thread);
     let line = index / params.bands;
     let band = index % params.bands;
     if line >= params.lines {

@@ -21,9 +21,9 @@ fn solve(diagonal: vec3f, off: vec3f, right: vec3f) -> vec3f {
 }
 
 @compute @workgroup_size(FLAT_THREADS)
-fn main(@builtin(global_invocation_id) thread: vec3u, @builtin(num_workgroups) workgroups: vec3u) {
+fn main(@builtin(global_invocation_id) thread: vec3u) {
     let cells = cell_counts();
-    let index = flat_index(thread, workgroups);
+    let index = flat_index(thread);
     if index >= params.planes * cells.x * cells.y {
         return;
     }

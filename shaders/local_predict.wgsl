@@ -5,9 +5,9 @@
 @group(0) @binding(3) var<uniform> params: Params;
 
 @compute @workgroup_size(FLAT_THREADS)
-fn main(@builtin(global_invocation_id) thread: vec3u, @builtin(num_workgroups) workgroups: vec3u) {
+fn main(@builtin(global_invocation_id) thread: vec3u) {
     let pixels = params.rows * params.cols;
-    let index = flat_index(thread, workgroups);
+    let index = flat_index(thread);
     if index >= params.planes * pixels {
         return;
     }

@@ -60,15 +60,11 @@ fn distances(own: u32, other: u32) -> vec4f {
 @compute @workgroup_size(TILE.x, TILE.y / 4u)
 fn main(
     @builtin(workgroup_id) workgroup: vec3u,
-    @builtin(num_workgroups) workgroups: vec3u,
     @builtin(local_invocation_id) local: vec3u,
     @builtin(local_invocation_index) lane: u32,
 ) {
     let tiles = (vec2u(params.cols, params.rows) + TILE - 1u) / TILE;
-    let place = locate(workgroup_index(workgroup, workgroups), tiles);
-    if place.z >= params.planes {
-        return;
-    }
+    let place = locate(workgroup_index(workgroup), tiles);
     let search = vec2u(params.search_cols, params.search_rows);
     let halo = search + vec2u(params.patch_cols, params.patch_rows);
     let origin = place.xy * TILE;

@@ -10,8 +10,8 @@ fn byte_at(pixel: u32, band: u32) -> u32 {
 }
 
 @compute @workgroup_size(FLAT_THREADS)
-fn main(@builtin(global_invocation_id) thread: vec3u, @builtin(num_workgroups) workgroups: vec3u) {
-    let index = flat_index(thread, workgroups);
+fn main(@builtin(global_invocation_id) thread: vec3u) {
+    let index = flat_index(thread);
     let pixel = index / params.bands;
     if pixel >= params.rows * params.cols || is_missing(observed[index]) {
         return;

@@ -44,8 +44,8 @@ fn energy_score(pixel: u32) -> f32 {
 }
 
 @compute @workgroup_size(FLAT_THREADS)
-fn main(@builtin(global_invocation_id) thread: vec3u, @builtin(num_workgroups) workgroups: vec3u) {
-    let index = flat_index(thread, workgroups);
+fn main(@builtin(global_invocation_id) thread: vec3u) {
+    let index = flat_index(thread);
     let pixel = index / words();
     if pixel >= params.rows * params.cols {
         return;

@@ -126,8 +126,8 @@ fn is_faulty(at: vec3i) -> bool {
 }
 
 @compute @workgroup_size(FLAT_THREADS)
-fn main(@builtin(global_invocation_id) thread: vec3u, @builtin(num_workgroups) workgroups: vec3u) {
-    let index = flat_index(thread, workgroups);
+fn main(@builtin(global_invocation_id) thread: vec3u) {
+    let index = flat_index(thread);
     let at = locate(index, vec2u(params.bands, params.cols)).zyx;
     if at.x < params.rows {
         kept[index] = select(bitcast<u32>(spectra[index]), NAN_BITS, is_faulty(vec3i(at)));

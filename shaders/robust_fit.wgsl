@@ -91,8 +91,8 @@ fn distance_from_fit(value: f32, band: u32) -> f32 {
 }
 
 @compute @workgroup_size(FLAT_THREADS)
-fn main(@builtin(global_invocation_id) thread: vec3u, @builtin(num_workgroups) workgroups: vec3u) {
-    let pixel = flat_index(thread, workgroups);
+fn main(@builtin(global_invocation_id) thread: vec3u) {
+    let pixel = flat_index(thread);
     if pixel >= params.pixels {
         return;
     }

@@ -11,10 +11,10 @@ struct Params {
 @group(0) @binding(2) var<uniform> params: Params;
 
 @compute @workgroup_size(FLAT_THREADS)
-fn main(@builtin(global_invocation_id) thread: vec3u, @builtin(num_workgroups) workgroups: vec3u) {
+fn main(@builtin(global_invocation_id) thread: vec3u) {
     let grid = params.grid;
     let pixels = grid.rows.len * grid.cols.len;
-    let index = flat_index(thread, workgroups);
+    let index = flat_index(thread);
     if index >= grid.planes * pixels {
         return;
     }

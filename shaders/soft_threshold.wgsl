@@ -11,8 +11,8 @@ struct Params {
 @group(0) @binding(1) var<uniform> params: Params;
 
 @compute @workgroup_size(FLAT_THREADS)
-fn main(@builtin(global_invocation_id) thread: vec3u, @builtin(num_workgroups) workgroups: vec3u) {
-    let i = flat_index(thread, workgroups);
+fn main(@builtin(global_invocation_id) thread: vec3u) {
+    let i = flat_index(thread);
     if i >= params.len {
         return;
     }

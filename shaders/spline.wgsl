@@ -102,17 +102,10 @@ fn advance(at: u32, factor: f32) -> f32 {
 }
 
 @compute @workgroup_size(THREADS)
-fn main(
-    @builtin(workgroup_id) workgroup: vec3u,
-    @builtin(num_workgroups) workgroups: vec3u,
-    @builtin(local_invocation_index) thread: u32,
-) {
-    let index = workgroup_index(workgroup, workgroups);
+fn main(@builtin(workgroup_id) workgroup: vec3u, @builtin(local_invocation_index) thread: u32) {
+    let index = workgroup_index(workgroup);
     let plane = index / params.parts;
     let part = index % params.parts;
-    if plane >= params.planes {
-        return;
-    }
     let norm = params.step % 2u;
     var factor = 0.0;
     var slot = norm;

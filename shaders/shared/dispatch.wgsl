@@ -1,6 +1,3 @@
-// A dispatch is at most 65535 workgroups wide, so each is folded into a square. The last row may
-// hold a few workgroups too many, which must do nothing.
-
 // Long work is done in several dispatches. The parameters of every shader begin with this.
 struct Part {
     @size(16) first_workgroup: u32,
@@ -9,12 +6,12 @@ struct Part {
 // The size of a workgroup that gives one thread to each element.
 const FLAT_THREADS = 256u;
 
-fn flat_index(thread: vec3u, workgroups: vec3u) -> u32 {
-    return (params.part.first_workgroup + thread.y * workgroups.x) * FLAT_THREADS + thread.x;
+fn flat_index(thread: vec3u) -> u32 {
+    return params.part.first_workgroup * FLAT_THREADS + thread.x;
 }
 
-fn workgroup_index(workgroup: vec3u, workgroups: vec3u) -> u32 {
-    return params.part.first_workgroup + workgroup.y * workgroups.x + workgroup.x;
+fn workgroup_index(workgroup: vec3u) -> u32 {
+    return params.part.first_workgroup + workgroup.x;
 }
 
 // The column, the row and the plane of a tile, where each plane has `tiles` across and down.

@@ -14,8 +14,8 @@ use cubemend_shaders::Shader;
 /// The most multiply-adds in one dispatch. Windows resets a GPU that one keeps busy for two seconds,
 /// and an integrated GPU that managed only 10¹⁰ a second would take a tenth of one.
 const LONGEST_DISPATCH: u32 = 1 << 30;
-/// The cost of a workgroup whose threads each do a few dozen things.
-pub(crate) const LIGHT: u32 = 1 << 14;
+/// The most workgroups that wgpu allows it.
+const WIDEST_DISPATCH: u32 = 65_535;
 
 /// The parameters of a kernel with `INPUTS` inputs, laid out as its shader's uniform.
 pub(crate) trait Kernel<const INPUTS: usize>: NoUninit {
@@ -24,9 +24,9 @@ pub(crate) trait Kernel<const INPUTS: usize>: NoUninit {
     /// How many workgroups the shader needs.
     fn workgroups(&self) -> u32;
 
-    /// About how many multiply-adds one of them does.
+    /// About how many multiply-adds one of them does. Under a few dozen a thread, it does not matter.
     fn cost(&self) -> u32 {
-        LIGHT
+        0
     }
 
     /// Does on the CPU what the shader does.
@@ -81,17 +81,10 @@ pub(crate) fn flat_cost(each: u32) -> u32 {
     each.saturating_mul(256)
 }
 
-/// The workgroups of each dispatch, if one has this `cost`. All but the last are a square number, so
-/// that folding them adds none that belong to the next.
+/// The workgroups of each dispatch, if one has this `cost`.
 pub(crate) fn parts(workgroups: u32, cost: u32) -> impl Iterator<Item = Range<u32>> {
-    let most = (LONGEST_DISPATCH / cost.max(LIGHT)).isqrt().max(1).pow(2);
+    let most = (LONGEST_DISPATCH / cost.max(1)).clamp(1, WIDEST_DISPATCH);
     (0..workgroups).step_by(most as usize).map(move |first| first..workgroups.min(first + most))
-}
-
-/// Folds a dispatch into a square, as a side may be 65535 at most; `shared/dispatch.wgsl` unfolds it.
-fn folded(workgroups: u32) -> CubeCount {
-    let rows = workgroups.isqrt().max(1);
-    CubeCount::Static(workgroups.div_ceil(rows), rows, 1)
 }
 
 const ONE_DEVICE: &str = "a kernel's tensors are on one device, without autodiff";
@@ -140,7 +133,11 @@ pub(crate) fn on_gpu<P: NoUninit, const N: usize, const D: usize>(
             .with_info(MetadataBindingInfo::custom(uniform.clone()));
         // The workgroup size stands in the shader; Burn's copy of it is not used for WGSL.
         let source = SourceKernel::new(shader, CubeDim::new_single());
-        output.client.launch(Box::new(source), folded(part.end - part.start), arguments);
+        output.client.launch(
+            Box::new(source),
+            CubeCount::Static(part.end - part.start, 1, 1),
+            arguments,
+        );
     }
     Tensor::from_primitive::<CubeBackend>(output)
 }
@@ -174,16 +171,9 @@ mod tests {
 
     #[test]
     fn parts_do_each_workgroup_once_and_none_is_too_long() {
-        for (workgroups, cost) in [(1, 1), (200_000, LIGHT), (5000, 1_000_003), (3, u32::MAX)] {
-            let mut done = 0;
-            for part in parts(workgroups, cost) {
-                let CubeCount::Static(across, down, _) = folded(part.end - part.start) else {
-                    unreachable!()
-                };
-                assert!(part.start == done && across * down <= (LONGEST_DISPATCH / cost).max(1));
-                done += across * down;
-            }
-            assert!(done >= workgroups);
-        }
+        let split = |workgroups, cost| parts(workgroups, cost).collect::<Vec<_>>();
+        assert_eq!(split(70_000, 0), [0..65_535, 65_535..70_000]);
+        assert_eq!(split(2500, 1 << 20), [0..1024, 1024..2048, 2048..2500]);
+        assert_eq!(split(2, u32::MAX), [0..1, 1..2]);
     }
 }

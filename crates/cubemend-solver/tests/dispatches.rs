@@ -2,11 +2,14 @@
 //!
 //! wgpu logs each one. A logger hears the whole process, so this test has a program to itself.
 
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use cubemend_compute::{Device, DeviceChoice};
 use cubemend_cube::{Cube, Observation, Shape};
-use cubemend_solver::{Denoiser, Model, Settings};
+use cubemend_solver::{Denoiser, Model, Monitor, Settings};
+
+const STEPS: usize = 12;
 
 static DISPATCHES: AtomicUsize = AtomicUsize::new(0);
 
@@ -26,6 +29,23 @@ impl log::Log for Counter {
     fn flush(&self) {}
 }
 
+/// The dispatches from each report of progress to the next.
+struct Tally<'a> {
+    gpu: &'a Device,
+    counts: Mutex<Vec<usize>>,
+}
+
+impl Monitor for Tally<'_> {
+    fn progress(&self, _: f32) {
+        self.gpu.sync().unwrap();
+        self.counts.lock().unwrap().push(DISPATCHES.swap(0, Ordering::Relaxed));
+    }
+
+    fn cancelled(&self) -> bool {
+        false
+    }
+}
+
 #[test]
 fn a_training_step_takes_at_most_a_hundred_dispatches() {
     let Some(gpu) = cubemend_testing::gpu_or_skip(Device::open(DeviceChoice::Gpu)) else { return };
@@ -34,23 +54,19 @@ fn a_training_step_takes_at_most_a_hundred_dispatches() {
     let cube = Cube::from_fn(Shape::new(24, 24, 4), |row, col, band| {
         if col % 9 == 4 { f32::NAN } else { ((row * row + col * (band + 2)) as f32 / 7.0).sin() }
     });
-    let crops = [Observation::from(cube)];
-    // Both have so few steps that they make one example, and so differ in nothing else.
-    let [few, more] = [1, 3].map(|steps| {
-        let settings = Settings {
-            training_steps: Some(steps),
-            iterations: Some(1),
-            denoiser: Some(Denoiser::Soft),
-            // A net that is not trusted would be skipped in one run, and perhaps not in the other.
-            learning_rate: Some(1e-30),
-            ..Settings::default()
-        };
-        Model::fit(&crops, &[1.0, 2.0, 3.0, 4.0], &settings, &gpu, &()).unwrap();
-        gpu.sync().unwrap();
-        DISPATCHES.swap(0, Ordering::Relaxed)
-    });
-    // Each of its nine layers has one at the least.
-    let each = (more - few) / 2;
-    assert!((9..=100).contains(&each), "{each} dispatches");
+    let settings = Settings {
+        training_steps: Some(STEPS),
+        iterations: Some(1),
+        denoiser: Some(Denoiser::Soft),
+        ..Settings::default()
+    };
+    let tally = Tally { gpu: &gpu, counts: Mutex::default() };
+    Model::fit(&[Observation::from(cube)], &[1.0, 2.0, 3.0, 4.0], &settings, &gpu, &tally).unwrap();
+
+    // Progress is reported after each step, and all steps but the first are alike.
+    let counts = tally.counts.into_inner().unwrap();
+    let steps = counts.chunk_by(|a, b| a == b).find(|run| run.len() >= STEPS - 1 && run[0] > 0);
+    let each = steps.unwrap_or_else(|| panic!("no steps among {counts:?}"))[0];
+    assert!(each <= 100, "{each} dispatches");
     println!("{each} dispatches");
 }

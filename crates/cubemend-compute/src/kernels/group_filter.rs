@@ -1,5 +1,7 @@
 //! Learns each group's Gaussian from the pilot, and estimates its nearest patches with that.
 
+use std::mem;
+
 use bytemuck::NoUninit;
 use cubemend_shaders::Shader;
 use pulp::{Simd, WithSimd};
@@ -7,7 +9,7 @@ use rayon::prelude::*;
 
 use super::shared::blocks::{Blocks, Pixel, factor, solve};
 use super::shared::groups::{GROUP, Groups, PLANES, REACH, SAMPLES, SIDE, SKIPPED};
-use super::shared::matrices::{Row, Transposed, add_product, add_scaled, sweep};
+use super::shared::matrices::{Row, Transposed, add_product, add_scaled, sweep, symmetrise};
 use crate::launch::Kernel;
 use crate::simd::{Aligned, for_chunks};
 
@@ -118,7 +120,8 @@ struct Strip<'a> {
 /// Room for one group's matrices.
 struct Matrices {
     patches: Aligned<[Row; GROUP]>,
-    /// −(C + I)⁻¹, for the group's covariance C.
+    /// C + I, for the group's covariance C, and minus its inverse.
+    covariance: Aligned<[Row; SAMPLES]>,
     inverse: Aligned<[Row; SAMPLES]>,
     residuals: Aligned<[Row; CODED]>,
     corrections: Aligned<[Row; CODED]>,
@@ -132,6 +135,7 @@ impl WithSimd for &mut Strip<'_> {
     fn with_simd<S: Simd>(self, simd: S) {
         let mut matrices = Box::new(Matrices {
             patches: Aligned([[0.0; SAMPLES]; GROUP]),
+            covariance: Aligned([[0.0; SAMPLES]; SAMPLES]),
             inverse: Aligned([[0.0; SAMPLES]; SAMPLES]),
             residuals: Aligned([[0.0; SAMPLES]; CODED]),
             corrections: Aligned([[0.0; SAMPLES]; CODED]),
@@ -182,6 +186,10 @@ impl Strip<'_> {
         for i in 0..SAMPLES {
             covariance[i][i] += 1.0 + NOISE_RIDGE + SIGNAL_RIDGE * power;
         }
+        if corners.iter().take(CODED).any(|&corner| is_mostly_missing(self.holes[corner])) {
+            matrices.covariance.0 = *covariance;
+            symmetrise(&mut matrices.covariance.0);
+        }
         sweep(simd, covariance);
         means
     }
@@ -198,9 +206,10 @@ impl Strip<'_> {
     ) {
         let Matrices {
             residuals: Aligned(residuals),
+            covariance: Aligned(covariance),
             inverse: Aligned(inverse),
             corrections: Aligned(corrections),
-            system,
+            system: Aligned(system),
             ..
         } = matrices;
         // Patches that lack the same pixels, as those along a dead line do, share one system.
@@ -218,12 +227,20 @@ impl Strip<'_> {
         let mut factored = 0;
         for ((&corner, residual), correction) in corners.iter().zip(residuals).zip(corrections) {
             let holes = self.holes[corner];
-            if !matches!(holes, 0 | u16::MAX) {
-                if holes != factored {
-                    factor_holes(holes, inverse, &mut system.0);
-                    factored = holes;
-                }
-                fill(simd, holes, inverse, &system.0, residual, correction);
+            // The system is that of the missing pixels or that of the others, whichever is smaller.
+            let (matrix, unknowns) =
+                if is_mostly_missing(holes) { (&*covariance, !holes) } else { (&*inverse, holes) };
+            if mem::replace(&mut factored, holes) != holes {
+                factor_part(matrix, unknowns, system);
+            }
+            if is_mostly_missing(holes) {
+                // With (C + I)w = r where r is seen, the estimate is mean + (C + I)w − w.
+                let weights = solved(system, unknowns, residual);
+                [*residual, *correction] = [[0.0; SAMPLES]; 2];
+                apply(simd, (matrix, 1.0), (unknowns, &weights), [residual, correction]);
+            } else if holes != 0 {
+                let values = solved(system, unknowns, correction);
+                apply(simd, (matrix, -1.0), (unknowns, &values), [residual, correction]);
             }
             for (y, mean) in mean.iter().enumerate() {
                 let offset =
@@ -261,42 +278,49 @@ fn pixels(mut bits: u16) -> impl Iterator<Item = usize> {
     })
 }
 
-/// Factors the part of `inverse` that lies between the `holes`.
 #[inline(always)]
-fn factor_holes(holes: u16, inverse: &[Row; SAMPLES], system: &mut Blocks) {
-    for (i, down) in pixels(holes).enumerate() {
-        for (j, across) in pixels(holes).enumerate().skip(i) {
-            for (to, row) in system[i][j].iter_mut().zip(&inverse.as_chunks::<PLANES>().0[down]) {
+fn is_mostly_missing(holes: u16) -> bool {
+    holes.count_ones() as usize > AREA / 2
+}
+
+/// Factors the part of `matrix` that lies between the pixels whose bits are set in `part`.
+#[inline(always)]
+fn factor_part(matrix: &[Row; SAMPLES], part: u16, system: &mut Blocks) {
+    for (i, down) in pixels(part).enumerate() {
+        for (j, across) in pixels(part).enumerate().skip(i) {
+            for (to, row) in system[i][j].iter_mut().zip(&matrix.as_chunks::<PLANES>().0[down]) {
                 *to = row.as_chunks().0[across];
             }
         }
     }
-    factor(system, holes.count_ones() as usize);
+    factor(system, part.count_ones() as usize);
 }
 
-/// Gives `residual` its values in the `holes`, and brings `correction`, which is `inverse` times it,
-/// up to date.
+/// The solution of that `system`, for the same `part` of `right`.
 #[inline(always)]
-fn fill<S: Simd>(
-    simd: S,
-    holes: u16,
-    inverse: &[Row; SAMPLES],
-    system: &Blocks,
-    residual: &mut Row,
-    correction: &mut Row,
-) {
-    let mut values = [Pixel::default(); AREA];
-    for (value, pixel) in values.iter_mut().zip(pixels(holes)) {
-        *value = correction.as_chunks().0[pixel];
+fn solved(system: &Blocks, part: u16, right: &Row) -> [Pixel; AREA / 2] {
+    let mut values = [Pixel::default(); AREA / 2];
+    for (value, pixel) in values.iter_mut().zip(pixels(part)) {
+        *value = right.as_chunks().0[pixel];
     }
-    solve(system, &mut values[..holes.count_ones() as usize]);
+    solve(system, &mut values[..part.count_ones() as usize]);
+    values
+}
+
+/// Makes that `part` of `residual` minus the `values`, and adds `sign` · `matrix` · `values` to `correction`.
+#[inline(always)]
+fn apply<S: Simd>(
+    simd: S,
+    (matrix, sign): (&[Row; SAMPLES], f32),
+    (part, values): (u16, &[Pixel]),
+    [residual, correction]: [&mut Row; 2],
+) {
     // A local sum stays in registers.
     let mut sum = *correction;
-    for (pixel, values) in pixels(holes).zip(&values) {
-        let values = [-values[0], -values[1], -values[2], -values[3]];
-        residual.as_chunks_mut().0[pixel] = values;
-        for (value, row) in values.into_iter().zip(&inverse.as_chunks::<PLANES>().0[pixel]) {
-            add_scaled(simd, &mut sum, value, row);
+    for (pixel, &[a, b, c, d]) in pixels(part).zip(values) {
+        residual.as_chunks_mut().0[pixel] = [-a, -b, -c, -d];
+        for (value, row) in [a, b, c, d].into_iter().zip(&matrix.as_chunks::<PLANES>().0[pixel]) {
+            add_scaled(simd, &mut sum, sign * value, row);
         }
     }
     *correction = sum;

@@ -1,4 +1,4 @@
-//! Kernels in Burn's buffers: shared ones, views, and dispatches longer than one row.
+//! Kernels in Burn's buffers: shared ones, views, and work of several dispatches.
 
 use burn::tensor::{Tensor, s};
 use cubemend_compute::{
@@ -54,7 +54,7 @@ fn only_a_download_is_counted_as_one() {
     }
 }
 
-/// One side of a dispatch holds 65,535 workgroups. This many planes need more.
+/// A dispatch holds 65,535 workgroups. This many planes need more.
 const PLANES: usize = 65_539;
 
 /// Runs `kernel` on a long stack that repeats a few planes, and checks that its result repeats too.
@@ -70,7 +70,7 @@ fn check_long([rows, cols]: [usize; 2], kernel: impl Fn(Tensor<3>) -> Tensor<3>)
 }
 
 #[test]
-fn flat_kernels_take_more_workgroups_than_a_row_holds() {
+fn flat_kernels_take_more_workgroups_than_a_dispatch_holds() {
     check_long([16, 16], |planes| {
         let patch_grid = PatchGrid::new(planes.dims(), 1, 1);
         let estimate = patch_grid.scatter(&soft_threshold(patch_grid.gather(&planes), THRESHOLD));
@@ -80,7 +80,7 @@ fn flat_kernels_take_more_workgroups_than_a_row_holds() {
 }
 
 #[test]
-fn nlm_takes_more_workgroups_than_a_row_holds() {
+fn nlm_takes_more_workgroups_than_a_dispatch_holds() {
     let nlm = Nlm { patch: [0, 0], search: [0, 1], sigma: 1.0, strength: 1.0 };
     check_long([1, 3], |planes| nlm.apply(&planes));
 }

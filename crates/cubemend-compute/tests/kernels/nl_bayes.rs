@@ -68,7 +68,7 @@ fn agrees_with_the_conditional_mean_of_each_group() {
         // In quarters, so that every distance is exact and no rounding can change a group.
         let pilot = Stack::noisy_scene(dims, 1).map(|value| (4.0 * value).round() / 4.0);
         let seen = Stack::from_fn([1, rows, cols], |[_, row, col]| {
-            f64::from(col != 2 && (row < 30 || col > 5))
+            f64::from(col != 2 && (row < 30 || col > 5) && (col < 20 || (row + col) % 3 == 0))
         });
         let noisy = Stack::noisy_scene(dims, 2);
         let given =

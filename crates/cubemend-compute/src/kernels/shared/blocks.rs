@@ -7,7 +7,8 @@ use super::groups::{PLANES, SAMPLES};
 /// The samples of one pixel, and the block of a matrix between two pixels.
 pub(crate) type Pixel = [f32; PLANES];
 pub(crate) type Block = [Pixel; PLANES];
-pub(crate) type Blocks = [[Block; SAMPLES / PLANES]; SAMPLES / PLANES];
+/// No system has more than half of a patch's pixels.
+pub(crate) type Blocks = [[Block; SAMPLES / PLANES / 2]; SAMPLES / PLANES / 2];
 
 /// Factors the first `len` rows and columns of a symmetric definite `matrix` as UᵀDU, by elimination
 /// a block at a time. It reads only the blocks on and above the diagonal, and leaves U above it, D⁻¹

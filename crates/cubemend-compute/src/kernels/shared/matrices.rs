@@ -105,6 +105,12 @@ pub(crate) fn sweep<S: Simd>(simd: S, matrix: &mut [Row; SAMPLES]) {
             add_product(simd, (matrix, rows), &Transposed(reduced), updates, true);
         }
     }
+    symmetrise(matrix);
+}
+
+/// Fills in the blocks above the diagonal.
+#[inline(always)]
+pub(crate) fn symmetrise(matrix: &mut [Row; SAMPLES]) {
     for block in 0..SAMPLES / BLOCK {
         mirror(matrix, block);
     }
