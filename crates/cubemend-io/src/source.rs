@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use cubemend_cube::{Metadata, SampleType, Samples, Shape, Window};
 
-use crate::{Format, Interleave, Layout, Result};
+use crate::{Format, Interleave, Layout, Provenance, Result};
 
 /// A cube that is read by window, from any number of threads.
 pub trait Source: Send + Sync {
@@ -37,6 +37,11 @@ pub struct Header {
     pub variable: Option<String>,
     /// The arrays beside the cube that are not part of its metadata.
     pub other_variables: Vec<String>,
+    /// What else the file holds that only its own format has room for, such as `RPCs`. An output
+    /// in another format names these in a warning.
+    pub native_parts: Vec<String>,
+    /// How the cube was made, for an output to record.
+    pub provenance: Option<Provenance>,
     /// False if the whole cube is held in memory.
     pub streams: bool,
     /// Every file that the cube consists of.
@@ -58,6 +63,8 @@ impl Header {
             product: None,
             variable: None,
             other_variables: Vec::new(),
+            native_parts: Vec::new(),
+            provenance: None,
             streams: false,
             files: Vec::new(),
             warnings: Vec::new(),

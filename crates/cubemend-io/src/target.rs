@@ -7,7 +7,7 @@ use cubemend_cube::NoData;
 use crate::error::{Fallible, listing, one_line};
 use crate::output::PendingFile;
 use crate::plan::OutputPlan;
-use crate::{Format, Header, Result, Source, check_output, crs};
+use crate::{Format, Header, Provenance, Result, Source, check_output, crs};
 
 /// A cube's future files.
 #[derive(Debug)]
@@ -47,6 +47,10 @@ impl Target {
             let others = listing(&header.other_variables);
             plan.warnings.push(format!("the input's other variables are not copied: {others}"));
         }
+        if !header.native_parts.is_empty() && header.format != Some(format) {
+            let parts = listing(&header.native_parts);
+            plan.warnings.push(format!("{format} has no room for this, which is lost: {parts}"));
+        }
         for extension in ["aux.xml", "ovr"] {
             let stale = plan.files[0].with_added_extension(extension);
             if stale.is_file() {
@@ -59,6 +63,11 @@ impl Target {
             *warning = one_line(format!("{}: {warning}", path.display()));
         }
         Ok(Self { format, header, plan })
+    }
+
+    /// Has the output record `provenance`, if its format has room.
+    pub fn record(&mut self, provenance: Provenance) {
+        self.header.provenance = Some(provenance);
     }
 
     /// Every file that will be written, the one with the samples first.

@@ -8,6 +8,7 @@ use cubemend_cube::{Samples, Window};
 use cubemend_io::{Header, OpenOptions, Source, Target, check_output, write_atomically};
 use cubemend_solver::Model;
 
+use crate::provenance::provenance;
 use crate::repair::{StateFile, errors, repair};
 use crate::run::Run;
 use crate::scene::{FillMask, Input, Scene};
@@ -217,10 +218,11 @@ impl<'a> Job<'a> {
 
         let scene = Scene::survey(input, &run)?;
         let header = scene.output_header(&run.options.recipe);
-        let target = Target::plan(&files.output, &header, &[], true)?;
+        let mut target = Target::plan(&files.output, &header, &[], true)?;
         target.warnings().iter().for_each(|warning| run.warn(warning));
         files.save_error.as_ref().map_or(Ok(()), |_| errors::check(&scene))?;
         let outcome = repair(&scene, Some(&state), &run)?;
+        target.record(provenance(&scene, &outcome, &run.options.recipe));
 
         if let Some(path) = &files.save_error {
             let path_in_full = std::path::absolute(path).map_err(|error| Error::io(path, error))?;

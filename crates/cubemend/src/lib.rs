@@ -40,6 +40,7 @@ mod file;
 mod options;
 mod preview;
 mod progress;
+mod provenance;
 mod repair;
 mod report;
 mod run;

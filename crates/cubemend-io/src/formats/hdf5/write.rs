@@ -67,6 +67,10 @@ pub fn write(path: &Path, file: &mut File, header: &Header, source: &dyn Source)
             None => builder.set_attr(key, text),
         }
     }
+    if let Some(provenance) = &header.provenance {
+        let earlier = metadata.extra.get("history").map(String::as_str);
+        builder.set_attr("history", AttrValue::String(provenance.history(earlier)));
+    }
     let cube = reserve(&mut builder, name, header)?;
     cube.with_shape(&dims.iter().map(|&length| length as u64).collect::<Vec<_>>());
     for (name, value) in attributes {
