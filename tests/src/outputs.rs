@@ -1,6 +1,8 @@
 //! What a run writes and prints besides the samples.
 
-use cubemend_cube::{Crs, Metadata, Shape};
+use cubemend_cube::{Crs, Cube, Metadata, Shape};
+use rand::rngs::Xoshiro256PlusPlus;
+use rand::{RngExt, SeedableRng};
 use serde_json::json;
 
 use crate::support::*;
@@ -102,4 +104,17 @@ fn tuning_stays_out_of_the_short_help() {
     let [short, long] = ["inpaint -h", "inpaint --help"].map(|args| Folder::new().succeed(args));
     assert!(short.contains("--mask") && !short.contains("--gamma"));
     assert!(long.contains("--gamma") && !long.contains("--ablate"));
+}
+
+/// `tests/inspector` looks at the page itself.
+#[test]
+fn the_inspector_keeps_its_size_even_if_nothing_deflates() {
+    let mut rng = Xoshiro256PlusPlus::seed_from_u64(3);
+    for [rows, cols, bands] in [[150, 170, 20], [330, 300, 1], [1, 40_000, 4]] {
+        let wild = |_, _, _| (rng.random::<f32>() - 0.5) * 2f32.powi(rng.random_range(-15..15));
+        let folder = Folder::with(&Cube::from_fn(Shape::new(rows, cols, bands), wild));
+        folder.inpaint("in.npy -o out.npy --denoiser soft --memory 16M --preview look.html");
+        let size = folder.bytes("look.html").len();
+        assert!((1 << 18..=1 << 20).contains(&size), "{size}");
+    }
 }

@@ -73,7 +73,7 @@ fn outputs_are_checked_before_any_is_written() {
         ("-o out.npy --report old.npy", "--force"),
         ("-o out.txt", "must end in"),
         ("-o nowhere/out.npy", "does not exist"),
-        ("-o out.npy --preview look.jpg", "look.jpg: a preview must end in .png"),
+        ("-o out.npy --preview look.jpg", "look.jpg: a preview must end in .html or .png"),
         ("-o out.npy --save-mask ./out.npy", "two outputs"),
         ("-o out.img --save-mask out.bil", "out.hdr"),
     ] {

@@ -87,7 +87,8 @@ impl Files {
         Self { report: Some(path.into()), ..self }
     }
 
-    /// Also writes a PNG picture: before, what was filled, after, and a few spectra.
+    /// Also shows the repair: as a page to inspect it in if `path` ends in `.html`, or as a picture
+    /// if in `.png`.
     pub fn preview(self, path: impl Into<PathBuf>) -> Self {
         Self { preview: Some(path.into()), ..self }
     }
@@ -224,21 +225,24 @@ impl<'a> Job<'a> {
         let outcome = repair(&scene, Some(&state), &run)?;
         target.record(provenance(&scene, &outcome, &run.options.recipe));
 
+        let mut errors = None;
         if let Some(path) = &files.save_error {
-            let path_in_full = std::path::absolute(path).map_err(|error| Error::io(path, error))?;
-            let errors = errors::estimate(&scene, &outcome, path_in_full.parent(), &run)?;
-            write(&Target::plan(path, errors.header(), &[], true)?, &errors, &run)?;
+            let errors = errors.insert(errors::estimate(&scene, &outcome, Some(path), &run)?);
+            write(&Target::plan(path, errors.header(), &[], true)?, errors, &run)?;
         }
         write(&target, &outcome.mosaic, &run)?;
         if let Some(path) = &files.save_mask {
             let mask = FillMask::new(&scene);
             write(&Target::plan(path, mask.header(), &[], true)?, &mask, &run)?;
         }
+        let report = || {
+            let report = Report::new(&scene, &outcome, &run, start.elapsed());
+            report.of_files(&files.input.cube, &outputs[0])
+        };
         if let Some(path) = &files.preview {
-            write_atomically(path, &preview::png(&scene, &outcome.mosaic, &run)?)?;
+            preview::write(path, &scene, &outcome, errors, report, &run)?;
         }
-        let report = Report::new(&scene, &outcome, &run, start.elapsed());
-        let report = report.of_files(&files.input.cube, &outputs[0]);
+        let report = report();
         if let Some(path) = &files.report {
             write_atomically(path, report.to_json().as_bytes())?;
         }

@@ -1,57 +1,61 @@
-//! A picture of a repair: the scene before, what was filled, the scene after, and a few spectra.
+//! What `--preview` writes: a page to inspect a repair in, or a picture of it.
 
-mod canvas;
-mod images;
-mod spectra;
+mod composite;
+mod inspector;
+mod picture;
 
 use std::path::Path;
 
-use cubemend_io::Source;
-use embedded_graphics::prelude::*;
+use cubemend_io::{Source, write_atomically};
+use cubemend_solver::Model;
 
-use canvas::{Canvas, INK};
-use images::Images;
-
+use crate::repair::{Mosaic, Outcome, errors};
 use crate::run::Run;
 use crate::scene::Scene;
-use crate::{Error, ErrorKind, Result};
+use crate::{Error, ErrorKind, Report, Result};
 
-/// The side of the square that each image is fitted into, and the width of each plot.
-const PANEL: u32 = 420;
-const GAP: u32 = 20;
-/// The height of a line of text, with the room below it.
-const TITLE: u32 = 26;
+enum Kind {
+    Inspector,
+    Picture,
+}
 
-pub(crate) fn check_name(path: &Path) -> Result<()> {
-    match path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("png")) {
-        true => Ok(()),
-        false => Err(Error::new(ErrorKind::Input, "a preview must end in .png").about(path)),
+impl Kind {
+    fn of(path: &Path) -> Result<Self> {
+        match path.extension().unwrap_or_default().to_ascii_lowercase().to_str() {
+            Some("html" | "htm") => Ok(Self::Inspector),
+            Some("png") => Ok(Self::Picture),
+            _ => {
+                Err(Error::new(ErrorKind::Input, "a preview must end in .html or .png").about(path))
+            }
+        }
     }
 }
 
-/// The picture of `scene` and its `repaired` samples, as the bytes of a PNG file.
-pub(crate) fn png(scene: &Scene, repaired: &dyn Source, run: &Run) -> Result<Vec<u8>> {
-    let Images { before, filled, after, colours } = Images::of(scene, repaired, run)?;
-    let (width, height) = after.dimensions();
-    let plots_top = GAP + TITLE + height + GAP;
-    let mut canvas = Canvas::new(3 * (PANEL + GAP) + GAP, plots_top + spectra::HEIGHT + GAP / 2);
-    let corner = |panel: usize, top: u32| {
-        Point::new(GAP as i32 + (panel as i32) * (PANEL + GAP) as i32, top as i32)
-    };
+pub(crate) fn check_name(path: &Path) -> Result<()> {
+    Kind::of(path).map(drop)
+}
 
-    let titles = [format!("Before ({colours})"), "Filled".into(), "After".into()];
-    for (panel, (title, image)) in titles.iter().zip([before, filled, after]).enumerate() {
-        canvas.title(corner(panel, GAP), title, INK);
-        canvas.paste(corner(panel, GAP + TITLE), &image);
-    }
-    let shape = scene.header().shape;
-    let centre =
-        |at: usize, length: usize, side: u32| ((2 * at + 1) * side as usize / (2 * length)) as i32;
-    for (index, (row, col)) in spectra::choose(scene).into_iter().enumerate() {
-        let place = Point::new(centre(col, shape.cols, width), centre(row, shape.rows, height));
-        canvas.ring(corner(1, GAP + TITLE) + place, spectra::COLOURS[index]);
-        let spectrum = spectra::Spectrum::read(scene, repaired, row, col)?;
-        spectrum.plot(&mut canvas, corner(index, plots_top), spectra::COLOURS[index]);
-    }
-    Ok(canvas.into_png())
+/// Writes the kind of preview that `path` names. `errors` are those of `outcome`, if they are at hand.
+pub(crate) fn write(
+    path: &Path,
+    scene: &Scene,
+    outcome: &Outcome,
+    errors: Option<Mosaic>,
+    report: impl FnOnce() -> Report,
+    run: &Run,
+) -> Result<()> {
+    let bytes = match Kind::of(path)? {
+        Kind::Picture => picture::png(scene, &outcome.mosaic, run)?,
+        Kind::Inspector => {
+            let can_estimate = Model::check_errors(&run.options.recipe.solver).is_ok()
+                && errors::check(scene).is_ok();
+            let errors = match errors {
+                None if can_estimate => Some(errors::estimate(scene, outcome, Some(path), run)?),
+                errors => errors,
+            };
+            let errors = errors.as_ref().map(|errors| errors as &dyn Source);
+            inspector::html(scene, &outcome.mosaic, errors, &report(), run)?.into_bytes()
+        }
+    };
+    Ok(write_atomically(path, &bytes)?)
 }

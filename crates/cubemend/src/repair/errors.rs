@@ -39,11 +39,11 @@ pub(crate) fn check(scene: &Scene) -> Result<()> {
     if fits { Ok(()) } else { Err(Error::new(ErrorKind::Input, cause)) }
 }
 
-/// The errors of `outcome`. With several tiles they wait in `folder`, if there is one.
+/// The errors of `outcome`. With several tiles they wait on disk, if there is a file to be `beside`.
 pub(crate) fn estimate(
     scene: &Scene,
     outcome: &Outcome,
-    folder: Option<&Path>,
+    beside: Option<&Path>,
     run: &Run,
 ) -> Result<Mosaic> {
     let (model, tiling) = (&outcome.model, outcome.tiling);
@@ -54,7 +54,11 @@ pub(crate) fn estimate(
         engine.persist(None, |device, _| Ok(model.calibrate(&crops, device, &monitor)?))?;
     drop(crops);
 
-    let stored = folder.filter(|_| !tiling.is_single()).map(StoredTiles::temporary).transpose()?;
+    let store = |path: &Path| {
+        let in_full = std::path::absolute(path).map_err(|error| Error::io(path, error))?;
+        StoredTiles::temporary(in_full.parent().unwrap_or(&in_full))
+    };
+    let stored = beside.filter(|_| !tiling.is_single()).map(store).transpose()?;
     let mut mosaic = Mosaic::new(header(scene.header()), tiling, NoData::default(), stored)?;
     let (keep_observed, count) = (run.options.recipe.keep_observed, tiling.tiles().count());
     for (index, tile) in tiling.tiles().enumerate() {

@@ -7,6 +7,9 @@ use cubemend_cube::Shape;
 use crate::error::printable;
 use crate::scene::DefectCounts;
 
+/// The column at which the text of a line starts, after its label.
+pub const TEXT_COLUMN: usize = 15;
+
 /// Writes the lines of a table. Their text may come from a file.
 pub trait Line {
     fn heading(&mut self, text: impl Display) -> fmt::Result;
@@ -19,7 +22,7 @@ impl Line for Formatter<'_> {
     }
 
     fn line(&mut self, label: &str, text: impl Display) -> fmt::Result {
-        self.heading(format_args!("  {label:13}{text}"))
+        self.heading(format_args!("  {label:0$}{text}", TEXT_COLUMN - 2))
     }
 }
 

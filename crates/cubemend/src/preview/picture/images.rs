@@ -8,13 +8,11 @@ use image::imageops::{self, FilterType};
 use image::{Rgb, RgbImage};
 
 use super::PANEL;
+use crate::preview::composite::Composite;
 use crate::run::Run;
 use crate::scene::{Scene, pass, strips};
 use crate::{Result, Stage};
 
-/// Red, green and blue in nanometres, and how far a band may lie from each.
-const TRUE_COLOURS: [f64; 3] = [640.0, 550.0, 465.0];
-const COLOUR_REACH: f64 = 50.0;
 /// This share of the pixels is clipped to black, and as many to white.
 const CLIPPED: f64 = 0.01;
 /// The shade of what lies outside the swath.
@@ -46,7 +44,7 @@ struct Cell {
 
 impl Images {
     pub fn of(scene: &Scene, repaired: &dyn Source, run: &Run) -> Result<Self> {
-        let (shown, colours) = choose_bands(scene);
+        let Composite { indices: shown, name: colours } = Composite::of(scene);
         let (grid, cells) = shrink(scene, repaired, shown, run)?;
         let ranges: [_; 3] = array::from_fn(|channel| range(&cells, channel));
         let image = |colour: &dyn Fn(&Cell) -> [u8; 3]| {
@@ -79,25 +77,6 @@ impl Images {
             colours,
         })
     }
-}
-
-/// The places of red, green and blue among the scene's bands, and what to call them.
-fn choose_bands(scene: &Scene) -> ([usize; 3], String) {
-    let bands = scene.bands();
-    let live: Vec<_> = (0..bands.len()).filter(|&index| scene.is_band_observed(index)).collect();
-    if let Some(wavelengths) = scene.header().metadata.wavelengths_nm() {
-        let nearest = |colour: f64| {
-            let distance = |index: &usize| (wavelengths[bands[*index]] - colour).abs();
-            let near = live.iter().copied().filter(|index| distance(index) <= COLOUR_REACH);
-            near.min_by(|a, b| distance(a).total_cmp(&distance(b)))
-        };
-        if let [Some(red), Some(green), Some(blue)] = TRUE_COLOURS.map(nearest) {
-            return ([red, green, blue], "true colour".into());
-        }
-    }
-    let shown = [3, 2, 1].map(|quarters| live[live.len() * quarters / 4]);
-    let [red, green, blue] = shown.map(|index| bands[index] + 1);
-    (shown, format!("bands {red}, {green}, {blue}"))
 }
 
 /// Cuts the scene into a grid of cells that has at most twice a panel's side.
