@@ -59,3 +59,13 @@ fn no_input_of_a_batch_is_overwritten() {
         assert!(before == [folder.bytes("a.npy"), folder.bytes("a-mask.npy")]);
     }
 }
+
+#[test]
+fn wildcards_need_no_shell() {
+    let folder = folder_of(&["[1]/a.npy", "[1]/b.npy", "[1]/._a.npy", "[1]/c.tif", "1/d.npy"]);
+    let output = folder.run(&quick("[1]/*.npy none*.npy --out-dir out"));
+    assert_says(&output.stderr, "none*.npy: ");
+    assert_says(&output.stderr, "2 repaired, 0 skipped, 1 failed");
+    assert!(folder.path("out/a.npy").exists() && folder.path("out/b.npy").exists());
+    assert_says(&folder.inpaint("[1]/?.tif -o one.tif"), "c.tif → one.tif");
+}

@@ -16,6 +16,7 @@ mod named;
 mod options;
 mod panics;
 mod values;
+mod wildcards;
 
 use std::env;
 use std::ffi::OsString;
