@@ -13,7 +13,8 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        os: [ubuntu-latest, macos-latest, windows-latest]
+        # What is built on Linux needs that system's glibc or a later one, so it is not "latest".
+        os: [ubuntu-24.04, macos-latest, windows-latest]
     runs-on: ${{ matrix.os }}
     timeout-minutes: 120
     defaults:
@@ -22,8 +23,8 @@ jobs:
     env:
       CARGO_TARGET_DIR: ${{ github.workspace }}/target
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v6
+      - uses: actions/setup-python@v6
         with:
           python-version: "3.11"
       - uses: dtolnay/rust-toolchain@1.95
@@ -31,6 +32,10 @@ jobs:
           components: clippy, rustfmt
       - uses: Swatinem/rust-cache@v2
 
+      - if: runner.os == 'Linux'
+        uses: actions/setup-node@v6
+        with:
+          node-version: 24
       - if: runner.os == 'Linux'
         uses: taiki-e/install-action@v2
         with:
@@ -55,7 +60,7 @@ jobs:
           python -m pip wheel --no-deps --wheel-dir target/dist .
           cargo package --locked --workspace --no-verify
 
-      - uses: actions/upload-artifact@v4
+      - uses: actions/upload-artifact@v7
         with:
           name: cubemend-${{ matrix.os }}
           path: target/dist

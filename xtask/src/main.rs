@@ -4,6 +4,7 @@ mod assets;
 mod bench;
 mod dist;
 mod experiments;
+mod platforms;
 
 use std::path::Path;
 
@@ -19,6 +20,8 @@ enum Task {
     Bench(bench::Args),
     /// Make an archive of the program, its manual and the demo
     Dist(dist::Args),
+    /// Check other systems and other drivers, which takes long
+    Platforms(platforms::Args),
     /// Make the paper's two tables and its picture, from the authors' tiles
     Reproduce(experiments::reproduce::Args),
     /// Damage clean cubes in standard ways, and rank the methods on them
@@ -34,6 +37,7 @@ fn main() -> anyhow::Result<()> {
         Task::Assets(args) => args.run(),
         Task::Bench(args) => args.run(),
         Task::Dist(args) => args.run(),
+        Task::Platforms(args) => args.run(),
         Task::Reproduce(args) => args.run(),
         Task::Quality(args) => args.run(),
         Task::Peers(args) => args.run(),
