@@ -216,6 +216,23 @@ test("a large scene gets an overview, and crops where the damage is", async (t) 
   }
 });
 
+test("what the repair left alone is shown as such", async (t) => {
+  const inside = damaged();
+  const value = (row, col, band) => (row + col > 55 ? NaN : inside(row, col, band));
+  const header = "bbl = {1, 1, 1, 1, 1, 0}";
+  const kept = repair([30, 40, 6], value, { header, options: ["--keep-observed"] });
+  const { choose, click, colour, saved, text } = await open(t, kept);
+  assert.equal((await colour(28, 38))[3], 0);
+  await click(28, 38);
+  assert.match(await text("pixel-note"), /outside the swath/);
+  await click(3, 12);
+  const { state } = await saved();
+  assert.deepEqual(state, ["observed", "observed", "filled", "observed", "observed", "untouched"]);
+  assert.match(await text("faults"), /No sample was corrected.*untouched: 1 band/s);
+  await choose("Removed");
+  assert.match(await text("legend"), /Nothing was removed/);
+});
+
 test("any cube and any method have a page", async (t) => {
   const huge = scene();
   for (const [shape, value, options] of [

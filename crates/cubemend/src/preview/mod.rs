@@ -54,7 +54,7 @@ pub(crate) fn write(
                 errors => errors,
             };
             let errors = errors.as_ref().map(|errors| errors as &dyn Source);
-            inspector::html(scene, &outcome.mosaic, errors, &report(), run)?.into_bytes()
+            inspector::html(scene, &outcome.mosaic, errors, &report(), run)?
         }
     };
     Ok(write_atomically(path, &bytes)?)

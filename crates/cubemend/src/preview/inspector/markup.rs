@@ -1,7 +1,10 @@
 //! Joins the files of `page/` and the data into one file.
 
+use std::io::{self, Write};
+
 use base64::prelude::{BASE64_STANDARD, Engine};
 use serde::Serialize;
+use serde_json::ser::{Formatter, Serializer};
 use serde_json::{Map, json};
 
 const MARKUP: &str = include_str!("page/index.html");
@@ -30,26 +33,43 @@ const MODULES: &[(&str, &str)] = &modules![
     "viewer.js",
 ];
 
-pub fn page(data: &impl Serialize) -> String {
+pub fn page(data: &impl Serialize) -> Vec<u8> {
     // An import map lets modules import each other with no server, and with no bundler.
     let import = |&(name, source): &(&str, &str)| {
         let address = format!("data:text/javascript;base64,{}", BASE64_STANDARD.encode(source));
         (name.into(), address.into())
     };
     let imports = json!({ "imports": MODULES.iter().map(import).collect::<Map<_, _>>() });
-    // The data goes in last, so that no text from a file is taken for a placeholder.
-    MARKUP
+    let markup = MARKUP
         .replace("<!-- style -->", &format!("<style>\n{STYLE}</style>"))
-        .replace("<!-- modules -->", &format!("<script type=\"importmap\">{imports}</script>"))
-        .replace("\"data goes here\"", &inert_json(data))
+        .replace("<!-- modules -->", &format!("<script type=\"importmap\">{imports}</script>"));
+    let (before, after) = markup.split_once("\"data goes here\"").expect("it has that place");
+    let mut page = Vec::from(before);
+    append_json(&mut page, data);
+    page.extend_from_slice(after.as_bytes());
+    page
 }
 
 /// How many bytes `data` takes in a page.
 pub fn size(data: &impl Serialize) -> usize {
-    inert_json(data).len()
+    let mut json = Vec::new();
+    append_json(&mut json, data);
+    json.len()
 }
 
-/// JSON that cannot end its `<script>` element, whatever its strings hold.
-fn inert_json(data: &impl Serialize) -> String {
-    serde_json::to_string(data).expect("it is plain data").replace('<', "\\u003c")
+fn append_json(page: &mut Vec<u8>, data: &impl Serialize) {
+    data.serialize(&mut Serializer::with_formatter(page, Inert)).expect("it is plain data");
+}
+
+/// Writes JSON that cannot end its `<script>` element, whatever its strings hold.
+struct Inert;
+
+impl Formatter for Inert {
+    fn write_string_fragment<W: Write + ?Sized>(
+        &mut self,
+        json: &mut W,
+        text: &str,
+    ) -> io::Result<()> {
+        json.write_all(text.replace('<', "\\u003c").as_bytes())
+    }
 }

@@ -45,7 +45,7 @@ pub fn html(
     errors: Option<&dyn Source>,
     report: &Report,
     run: &Run,
-) -> Result<String> {
+) -> Result<Vec<u8>> {
     let changes = Changes::new(scene, repaired, errors, report.noise());
     let composite = Composite::of(scene).indices.map(|index| scene.bands()[index]);
     let facts = Facts::new(scene, report, composite);

@@ -92,5 +92,6 @@ export function showConvergence({ residuals, tiles }) {
   const title = "Residuals by iteration";
   new Chart(byId("convergence")).show({ title, x, unit: "iter.", series, logarithmic: true });
   byId("convergence-legend").append(...kinds.map(({ role, label }) => key(role, label)));
-  if (tiles > 1) note.textContent = `A line for each of ${residuals.length} of the ${tiles} tiles.`;
+  const shown = residuals.length < tiles ? `${residuals.length} of the` : "all";
+  if (tiles > 1) note.textContent = `Lines for ${shown} ${tiles} tiles.`;
 }

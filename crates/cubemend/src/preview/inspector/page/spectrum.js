@@ -93,8 +93,8 @@ function aroundRepair(spectrum, observed, centre) {
   /** @type {Series[]} */
   const series = [
     { shape: "area", role: "error", y: ceiling, floor },
+    { shape: "dots", role: "observed", y: sound },
     { shape: "line", role: "repaired", y: centre },
-    { shape: "dots", role: "observed", y: only(spectrum, observed, Fate.observed, Fate.untouched) },
     { shape: "line", role: "filled", y: only(spectrum, centre, Fate.filled) },
     { shape: "dots", role: "filled", y: only(spectrum, centre, Fate.filled) },
     { shape: "dots", role: "corrected", y: corrected },
