@@ -26,7 +26,11 @@ fn floats_are_the_integers_before_rounding_and_keep_the_metadata() {
     for (name, sample_type) in [("float32", SampleType::F32), ("float64", SampleType::F64)] {
         let summary = folder.inpaint(&format!("in.tif -o {name}.tif --output-type {name}"));
         assert_says(&summary, &format!("int16 → {name}"));
-        let (header, floats) = folder.read(&format!("{name}.tif"));
+        let (mut header, floats) = folder.read(&format!("{name}.tif"));
+        assert_says(
+            &header.metadata.extra.remove("history").unwrap(),
+            &format!("output_type={name}"),
+        );
         assert_eq!((header.sample_type, &header.metadata), (sample_type, &metadata));
         assert!(floats.get(0) == -9999.0 && floats.get(SHAPE.samples() - 1).fract() != 0.0);
         assert!(floats.cast(SampleType::I16) == folder.read("integers.tif").1);

@@ -15,6 +15,8 @@ pub enum Format {
     GeoTiff,
     /// A NumPy array.
     Npy,
+    /// NumPy's archive of arrays.
+    Npz,
     /// MATLAB's format, version 5 or 7.3.
     Mat,
     /// HDF5, which netCDF-4 is built on.
@@ -29,6 +31,7 @@ impl fmt::Display for Format {
             Self::Envi => "ENVI",
             Self::GeoTiff => "GeoTIFF",
             Self::Npy => "NPY",
+            Self::Npz => "NPZ",
             Self::Mat => "MAT",
             Self::Hdf5 => "HDF5",
             Self::Image => "image",

@@ -23,10 +23,12 @@ mod open;
 mod output;
 mod plan;
 mod provenance;
+mod quality;
 mod raw;
 mod source;
 mod target;
 mod text;
+mod tiff_extras;
 mod unpack;
 mod variables;
 

@@ -21,3 +21,5 @@ pub const NPY_HEADER_BYTES: usize = 10_000;
 pub const NESTING: usize = 16;
 /// Variables and groups in one file.
 pub const VARIABLES: usize = 100_000;
+/// Axes of an array in an NPY, NPZ or MAT file. NumPy allows no more.
+pub const AXES: usize = 64;

@@ -2,19 +2,44 @@
 
 use std::path::Path;
 
-use cubemend_cube::{Shape, Window};
+use cubemend_cube::{Metadata, Shape, Window};
 
 use crate::array::{Array, Axes};
 use crate::layout::{Clues, dims_text};
-use crate::{Error, ErrorKind, Header, Layout, Result, Source};
+use crate::{Error, ErrorKind, Header, Layout, Result, Source, quality};
 
 /// Says for each sample of a cube whether it is observed.
 pub struct Mask {
     source: Box<dyn Source>,
     cube: Shape,
-    invert: bool,
-    /// Whether it maps the detector: its rows are the cube's bands, and it holds for every row.
-    is_detector: bool,
+    sense: Sense,
+    form: Form,
+}
+
+/// What a mark other than zero says.
+#[derive(Clone, Copy, PartialEq)]
+enum Sense {
+    Observed,
+    Missing,
+    /// A mission's quality file flags the sample.
+    Flagged,
+}
+
+/// How the marks map to the samples of the cube.
+#[derive(Clone, Copy)]
+enum Form {
+    /// One for each sample, or for each pixel.
+    Direct,
+    /// A map of the detector: its rows are the cube's bands, and it holds for every row.
+    Detector,
+    /// Each byte has the marks of eight bands, the first in its highest bit.
+    Bits,
+}
+
+impl Sense {
+    fn new(invert: bool) -> Self {
+        if invert { Self::Missing } else { Self::Observed }
+    }
 }
 
 impl Mask {
@@ -26,7 +51,7 @@ impl Mask {
             let path = files.first().map_or(Path::new("mask"), |file| file);
             return Err(misfit(path, &[shape.rows, shape.cols, shape.bands], cube));
         }
-        Ok(Self { source, cube, invert, is_detector: false })
+        Ok(Self { source, cube, sense: Sense::new(invert), form: Form::Direct })
     }
 
     /// The mask's own header, with its files and warnings.
@@ -34,16 +59,29 @@ impl Mask {
         self.source.header()
     }
 
+    /// Whether it is a mission's quality file. That may flag the pixels outside the swath too,
+    /// which is no request to fill them.
+    pub fn is_quality_file(&self) -> bool {
+        self.sense == Sense::Flagged
+    }
+
     /// For each sample of the cube in `window`, in row, column, band order: is it observed?
     pub fn read(&self, window: Window) -> Result<Vec<bool>> {
-        let is_observed = |mark: f64| (mark != 0.0 && !mark.is_nan()) != self.invert;
-        if self.is_detector {
-            let (bands, cols) = (self.cube.bands, window.cols);
+        let is_observed =
+            |mark: f64| (mark != 0.0 && !mark.is_nan()) == (self.sense == Sense::Observed);
+        let (bands, cols) = (self.cube.bands, window.cols);
+        if let Form::Detector = self.form {
             let marks = self.source.read(Window { row: 0, rows: bands, ..window })?;
             let row = (0..cols * bands).map(|at| marks.get(at % bands * cols + at / bands));
             return Ok(row.map(is_observed).collect::<Vec<_>>().repeat(window.rows));
         }
         let marks = self.source.read(window)?;
+        if let Form::Bits = self.form {
+            let bit = |bytes: &[u8], band: usize| bytes[band / 8] >> (7 - band % 8) & 1;
+            let pixels = marks.bytes().chunks_exact(marks.shape().bands);
+            let bits = pixels.flat_map(|bytes| (0..bands).map(move |band| bit(bytes, band)));
+            return Ok(bits.map(|bit| is_observed(bit.into())).collect());
+        }
         let observed = marks.map(is_observed);
         if marks.shape().bands == self.cube.bands {
             return Ok(observed);
@@ -55,19 +93,35 @@ impl Mask {
         Ok(spread)
     }
 
+    /// EMIT's `flags`: rows × columns × bytes.
+    pub(crate) fn of_bits(mut flags: Array, path: &Path, cube: Shape) -> Result<Self> {
+        let (shape, needed) = (Layout::default().shape(&flags.dims), cube.bands.div_ceil(8));
+        if shape != (Shape { bands: needed, ..cube }) {
+            let Shape { rows, cols, .. } = cube;
+            let cause =
+                format!("its flags are {shape} bytes, but {cube} needs {rows}×{cols}×{needed}");
+            return Err(Error::new(path, ErrorKind::Invalid, cause));
+        }
+        // The file's lists describe the layers of another variable.
+        flags.header.metadata = Metadata::default();
+        let source = flags.into_source(path, Layout::default(), shape)?;
+        Ok(Self { source, cube, sense: Sense::Flagged, form: Form::Bits })
+    }
+
     /// Reads the axes of `marks` in the way that matches the cube.
     pub(crate) fn fit(mut marks: Array, path: &Path, cube: &Header, invert: bool) -> Result<Self> {
         if is_elsewhere(&marks.header, cube) {
             let warning = "the mask lies elsewhere on the map; applying it pixel by pixel";
             marks.header.warnings.push(warning.into());
         }
+        let sense = if quality::is_pixel_mask(path) { Sense::Flagged } else { Sense::new(invert) };
         let flat = Shape { bands: 1, ..cube.shape };
         let detector = Shape { rows: cube.shape.bands, ..flat };
         let elements = [detector.rows, detector.cols, 1];
         if detector != flat && (marks.dims == elements || marks.dims == elements[..2]) {
             let layout = Layout::new(&Layout::default().axes()[..marks.dims.len()]);
             let source = marks.into_source(path, layout, detector)?;
-            return Ok(Self { source, cube: cube.shape, invert, is_detector: true });
+            return Ok(Self { source, cube: cube.shape, sense, form: Form::Detector });
         }
         let (layout, shape) = if let Axes::Raster(_) = marks.axes {
             (Layout::default(), Layout::default().shape(&marks.dims))
@@ -87,7 +141,10 @@ impl Mask {
             let reading = readings.into_iter().flatten().find(fits);
             reading.ok_or_else(|| misfit(path, &marks.dims, cube.shape))?
         };
-        Self::new(marks.into_source(path, layout, shape)?, cube.shape, invert)
+        Ok(Self {
+            sense,
+            ..Self::new(marks.into_source(path, layout, shape)?, cube.shape, invert)?
+        })
     }
 }
 

@@ -2,6 +2,9 @@
 
 use std::fmt;
 
+/// The key under which a file lists what has been done to it, a line for each step.
+pub(crate) const HISTORY: &str = "history";
+
 /// How a cube was repaired. It prints as one line for a file's history.
 ///
 /// It has no date, so that the same repair gives the same bytes.

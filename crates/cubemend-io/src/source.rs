@@ -4,6 +4,8 @@ use std::path::PathBuf;
 
 use cubemend_cube::{Metadata, SampleType, Samples, Shape, Window};
 
+use crate::provenance::HISTORY;
+use crate::tiff_extras::TiffExtras;
 use crate::{Format, Interleave, Layout, Provenance, Result};
 
 /// A cube that is read by window, from any number of threads.
@@ -48,6 +50,9 @@ pub struct Header {
     pub files: Vec<PathBuf>,
     /// What the user should know about how the file was understood, one line each.
     pub warnings: Vec<String>,
+    /// The mission's own mask of defective samples, if one lies beside the cube and none was given.
+    pub quality_file: Option<PathBuf>,
+    pub(crate) tiff: TiffExtras,
 }
 
 impl Header {
@@ -68,7 +73,35 @@ impl Header {
             streams: false,
             files: Vec::new(),
             warnings: Vec::new(),
+            quality_file: None,
+            tiff: TiffExtras::default(),
         }
+    }
+
+    /// The header of another cube on the same pixels: it has these axes and this place on the map.
+    pub fn alike(&self, sample_type: SampleType) -> Self {
+        Self {
+            metadata: self.metadata.map_only(),
+            layout: self.layout.clone(),
+            interleave: self.interleave,
+            tiff: TiffExtras { control: self.tiff.control.clone(), ..TiffExtras::default() },
+            ..Self::new(self.shape, sample_type)
+        }
+    }
+
+    /// The metadata, with the provenance added to the history among its other keys.
+    pub(crate) fn recorded_metadata(&self) -> Metadata {
+        let mut metadata = self.metadata.clone();
+        if let Some(provenance) = &self.provenance {
+            let history = provenance.history(metadata.extra.get(HISTORY).map(String::as_str));
+            metadata.extra.insert(HISTORY.into(), history);
+        }
+        metadata
+    }
+
+    /// For each pixel of `window`, whether the file's alpha or mask band hides it, if it has one.
+    pub fn hidden(&self, window: Window) -> Result<Option<Vec<bool>>> {
+        self.tiff.hidden(window)
     }
 }
 

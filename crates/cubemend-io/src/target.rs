@@ -51,7 +51,7 @@ impl Target {
             let parts = listing(&header.native_parts);
             plan.warnings.push(format!("{format} has no room for this, which is lost: {parts}"));
         }
-        for extension in ["aux.xml", "ovr"] {
+        for extension in ["aux.xml", "ovr", "msk"] {
             let stale = plan.files[0].with_added_extension(extension);
             if stale.is_file() {
                 let stale = stale.display();

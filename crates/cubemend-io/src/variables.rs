@@ -4,7 +4,7 @@ use crate::crs::simplified;
 use crate::layout::dims_text;
 
 /// An array in a MAT or HDF5 file.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Variable {
     /// The groups or structures that it lies in and its name, joined by `/`.
     pub path: String,

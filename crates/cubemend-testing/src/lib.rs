@@ -18,3 +18,8 @@ pub fn gpu_or_skip<T>(opened: Result<T, impl Display>) -> Option<T> {
     };
     opened.inspect_err(report).ok()
 }
+
+/// How many seeds a test of damaged input tries: the `usual` number, times any `CUBEMEND_FUZZ`.
+pub fn seeds(usual: u64) -> u64 {
+    usual * env::var("CUBEMEND_FUZZ").map_or(1, |factor| factor.parse().expect("it is a number"))
+}

@@ -5,7 +5,9 @@ mod hdf5;
 mod image;
 mod mat;
 mod npy;
+mod npz;
 mod tiff;
+mod workspace;
 
 use std::fs::{self, File};
 use std::io::Read;
@@ -18,22 +20,22 @@ use crate::output::PendingFile;
 use crate::plan::OutputPlan;
 use crate::{Format, Header, Source};
 
-const EXTENSIONS: [(Format, &[&str]); 7] = [
+const EXTENSIONS: [(Format, &[&str]); 8] = [
     (Format::Envi, &envi::DATA_EXTENSIONS),
     (Format::Envi, &["hdr"]),
     (Format::GeoTiff, &["tif", "tiff"]),
     (Format::Npy, &["npy"]),
+    (Format::Npz, &["npz"]),
     (Format::Mat, &["mat"]),
     (Format::Hdf5, &["h5", "hdf5", "he5", "nc", "nc4"]),
     (Format::Image, &["png", "bmp", "jpg", "jpeg"]),
 ];
 
 /// Formats that are mistaken for ours, by their first bytes, and what to do about each.
-const FOREIGN: [(&[u8], &str); 6] = [
+const FOREIGN: [(&[u8], &str); 5] = [
     (b"CDF\x01", "classic netCDF is not supported; convert it with nccopy -k nc4"),
     (b"CDF\x02", "classic netCDF is not supported; convert it with nccopy -k nc4"),
     (b"\x0e\x03\x13\x01", "HDF4 is not supported; convert it with h4toh5 or gdal_translate"),
-    (b"PK\x03\x04", "this is a zip or .npz archive; unpack it first"),
     (b"\x1f\x8b", "this is gzip with no ENVI header beside it; unpack it first"),
     (b"version https://git-lfs", "this is a Git LFS pointer; fetch the file with git lfs pull"),
 ];
@@ -53,8 +55,9 @@ pub(crate) fn open(path: &Path, wanted: Wanted) -> Fallible<Array> {
     let format = if is_header { Format::Envi } else { Format::detect(path, &start)? };
     let array = guarded(|| match format {
         Format::Envi => envi::open(path, is_header),
-        Format::GeoTiff => tiff::open(path),
+        Format::GeoTiff => tiff::open(path, wanted),
         Format::Npy => npy::open(path),
+        Format::Npz => npz::open(path, wanted),
         Format::Mat => mat::open(path, &start, wanted),
         Format::Hdf5 => hdf5::open(path, wanted),
         Format::Image => image::open(path, wanted),
@@ -76,6 +79,7 @@ impl Format {
         let is_hdf5_at = |at| start.get(at..).is_some_and(|s: &[u8]| s.starts_with(hdf5::MAGIC));
         let tests = [
             (Self::Npy, starts(&[npy::MAGIC])),
+            (Self::Npz, starts(&[npz::MAGIC])),
             (Self::Mat, mat::is_mat(start)),
             (Self::Hdf5, [0, 512, 1024, 2048].into_iter().any(is_hdf5_at)),
             (Self::GeoTiff, starts(&[b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"])),
@@ -108,11 +112,14 @@ impl Format {
         let format = Self::of_extension(path).unwrap_or(Self::Image);
         let plan = match format {
             Self::Envi => envi::plan(path, header, inputs)?,
-            Self::GeoTiff => tiff::plan(path, header)?,
+            Self::GeoTiff => tiff::plan(path, header),
             Self::Npy => npy::plan(path, header),
+            Self::Npz => npz::plan(path, header),
             Self::Mat => mat::plan(path, header)?,
             Self::Hdf5 => hdf5::plan(path, header)?,
-            Self::Image => refuse!("the output must end in .img, .tif, .npy, .mat, .h5 or .nc"),
+            Self::Image => {
+                refuse!("the output must end in .img, .tif, .npy, .npz, .mat, .h5 or .nc")
+            }
         };
         Ok((format, plan))
     }
@@ -131,6 +138,7 @@ impl Format {
             }
             (Self::GeoTiff, [only]) => tiff::write(only.file(), header, source),
             (Self::Npy, [only]) => npy::write(only.file(), header, source),
+            (Self::Npz, [only]) => npz::write(only.file(), header, source),
             (Self::Mat, [only]) => mat::write(only.file(), header, source),
             (Self::Hdf5, [only]) => hdf5::write(path, only.file(), header, source),
             _ => unreachable!("no such output is ever planned"),

@@ -20,19 +20,63 @@ pub const MAGIC: &[u8] = b"\x93NUMPY";
 
 pub fn open(path: &Path) -> Fallible<Array> {
     let mut file = File::open(path)?;
-    let bytes = header_bytes(&mut file)?;
-    let header = guarded(|| Ok(NpyHeader::from_reader(&bytes[..])?))
-        .map_err(|_| Cause::invalid("the NPY header is damaged"))?;
-    let encoding = encoding(&header.dtype())?;
-    let dims: Vec<_> = header.shape().iter().map(|&length| length as usize).collect();
-    let storage = RawArray::new(Bytes::File(file), bytes.len() as u64, encoding, &dims)?;
-    let column_major = header.order() == Order::Fortran;
+    let preamble = Preamble::read(&mut file)?;
+    let (encoding, Preamble { dims, column_major, length, .. }) = (preamble.encoding()?, preamble);
+    let storage = RawArray::new(Bytes::File(file), length, encoding, &dims)?;
     let axes = Axes::Array { column_major, named: None, size: None };
     Ok(Array::new(storage, encoding.sample_type, dims, axes))
 }
 
+/// What comes before the samples.
+pub struct Preamble {
+    pub dtype: DType,
+    pub dims: Vec<usize>,
+    pub column_major: bool,
+    /// In bytes.
+    pub length: u64,
+}
+
+impl Preamble {
+    pub fn read(reader: &mut impl Read) -> Fallible<Self> {
+        let bytes = header_bytes(reader)?;
+        let header = guarded(|| Ok(NpyHeader::from_reader(&bytes[..])?))
+            .map_err(|_| Cause::invalid("the NPY header is damaged"))?;
+        if header.shape().len() > limits::AXES {
+            refuse!("the array has more than {} axes", limits::AXES);
+        }
+        Ok(Self {
+            dtype: header.dtype(),
+            dims: header.shape().iter().map(|&length| length as usize).collect(),
+            column_major: header.order() == Order::Fortran,
+            length: bytes.len() as u64,
+        })
+    }
+
+    pub fn is_big_endian(&self) -> bool {
+        matches!(&self.dtype, DType::Plain(name) if name.endianness() == Endianness::Big)
+    }
+
+    pub fn encoding(&self) -> Fallible<Encoding> {
+        let DType::Plain(name) = &self.dtype else {
+            refuse!("the array holds records, not plain numbers");
+        };
+        let kind = match name.type_char() {
+            TypeChar::Bool | TypeChar::Uint => 'u',
+            TypeChar::Int => 'i',
+            TypeChar::Float => 'f',
+            TypeChar::Complex => {
+                refuse!("the array holds complex numbers, and a cube must be real")
+            }
+            TypeChar::Object => refuse!("the array holds pickled Python objects, not numbers"),
+            _ => refuse!("the array's type {name} is not a number"),
+        };
+        Encoding::of_kind(kind, name.size_field() as usize, self.is_big_endian())
+            .ok_or_else(|| Cause::invalid(format!("the type {name} is not supported")))
+    }
+}
+
 /// The header, checked so that the parser neither allocates nor recurses on its word.
-fn header_bytes(file: &mut File) -> Fallible<Vec<u8>> {
+fn header_bytes(file: &mut impl Read) -> Fallible<Vec<u8>> {
     let mut bytes = vec![0; 12];
     file.read_exact(&mut bytes)?;
     let (start, length) = match bytes[6..] {
@@ -50,21 +94,6 @@ fn header_bytes(file: &mut File) -> Fallible<Vec<u8>> {
         refuse!("the array holds records, not plain numbers, or its header is damaged");
     }
     Ok(bytes)
-}
-
-fn encoding(dtype: &DType) -> Fallible<Encoding> {
-    let DType::Plain(name) = dtype else { refuse!("the array holds records, not plain numbers") };
-    let kind = match name.type_char() {
-        TypeChar::Bool | TypeChar::Uint => 'u',
-        TypeChar::Int => 'i',
-        TypeChar::Float => 'f',
-        TypeChar::Complex => refuse!("the array holds complex numbers, and a cube must be real"),
-        TypeChar::Object => refuse!("the array holds pickled Python objects, not numbers"),
-        _ => refuse!("the array's type {name} is not a number"),
-    };
-    let big_endian = name.endianness() == Endianness::Big;
-    Encoding::of_kind(kind, name.size_field() as usize, big_endian)
-        .ok_or_else(|| Cause::invalid(format!("the type {name} is not supported")))
 }
 
 pub fn plan(path: &Path, header: &Header) -> OutputPlan {
@@ -99,14 +128,17 @@ fn names_in(metadata: &Metadata) -> Vec<&'static str> {
 
 pub fn write(file: &mut File, header: &Header, source: &dyn Source) -> Fallible<()> {
     let Header { shape, sample_type, ref layout, .. } = *header;
-    let dims: String = layout.dims(shape).iter().map(|length| format!("{length}, ")).collect();
-    let (kind, size) = (kind_of(sample_type), sample_type.size());
-    let text = format!("{{'descr': '<{kind}{size}', 'fortran_order': False, 'shape': ({dims})}}");
+    let descr = format!("<{}{}", kind_of(sample_type), sample_type.size());
+    file.write_all(&preamble(&descr, &layout.dims(shape)))?;
+    raw::write(file, source, Grid { shape, order: layout.order(false) }, sample_type)
+}
+
+/// What comes before the samples of an array in C order.
+pub fn preamble(descr: &str, dims: &[usize]) -> Vec<u8> {
+    let dims: String = dims.iter().map(|length| format!("{length}, ")).collect();
+    let text = format!("{{'descr': '{descr}', 'fortran_order': False, 'shape': ({dims})}}");
     // The format asks for samples that start at a multiple of 64 bytes.
     let width = (10 + text.len() + 1).next_multiple_of(64) - 10 - 1;
     let text = format!("{text:width$}\n");
-    file.write_all(
-        &[MAGIC, &[1, 0], &(text.len() as u16).to_le_bytes(), text.as_bytes()].concat(),
-    )?;
-    raw::write(file, source, Grid { shape, order: layout.order(false) }, sample_type)
+    [MAGIC, &[1, 0], &(text.len() as u16).to_le_bytes(), text.as_bytes()].concat()
 }

@@ -13,7 +13,10 @@ fn variable(name: &str) -> OpenOptions {
 fn files_of_numpy_scipy_and_h5py_are_read() {
     let files = [
         ("fortran-big-endian.npy", SampleType::I16, None),
+        ("stored.npz", SampleType::I16, Some("scene")),
+        ("deflated.npz", SampleType::I16, Some("scene")),
         ("plain.mat", SampleType::I16, Some("scene")),
+        ("big-endian.mat", SampleType::F64, Some("scene")),
         ("narrowed.mat", SampleType::F64, Some("scene")),
         ("struct.mat", SampleType::F64, Some("s/scene")),
         ("matrix.mat", SampleType::I16, Some("Y")),
@@ -25,10 +28,32 @@ fn files_of_numpy_scipy_and_h5py_are_read() {
 }
 
 #[test]
-fn a_mat_cube_streams_unless_it_is_stored_in_a_narrower_type() {
-    for (name, streams) in [("plain.mat", true), ("struct.mat", true), ("narrowed.mat", false)] {
-        assert_eq!(read(&fixture(name)).0.streams, streams, "{name}");
+fn a_mat_cube_streams_in_whatever_type_it_is_stored() {
+    for name in ["plain.mat", "struct.mat", "narrowed.mat"] {
+        assert!(read(&fixture(name)).0.streams, "{name}");
     }
+}
+
+#[test]
+fn a_big_endian_mat_has_its_metadata() {
+    let metadata = read(&fixture("big-endian.mat")).0.metadata;
+    assert_eq!(metadata.wavelengths.unwrap(), WAVELENGTHS);
+    assert_eq!(metadata.wavelength_units.unwrap(), "µm");
+}
+
+#[test]
+fn an_npz_has_its_metadata_and_lists_the_rest() {
+    let header = read(&fixture("deflated.npz")).0;
+    assert_eq!(header.metadata.wavelengths.unwrap(), WAVELENGTHS);
+    assert_eq!(header.metadata.band_names.unwrap(), ["a", "grün", "", "d"]);
+    assert_eq!(header.other_variables, ["map", "pickled"]);
+}
+
+#[test]
+fn a_changed_sample_fails_the_checksum_of_an_npz() {
+    let (folder, mut bytes) = (Folder::new(), std::fs::read(fixture("stored.npz")).unwrap());
+    bytes[1000] ^= 1;
+    assert_refused(try_read(&folder.put("a.npz", bytes), &OpenOptions::default()), "checksum");
 }
 
 #[test]

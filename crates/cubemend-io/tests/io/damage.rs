@@ -7,6 +7,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use cubemend_cube::{Samples, Window};
 use cubemend_io::{OpenOptions, Result, Target, limits};
+use cubemend_testing::seeds;
 use rand::rngs::StdRng;
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
@@ -38,7 +39,7 @@ unsafe impl GlobalAlloc for Watched {
 }
 
 /// Opens `path`, reads its last row, and plans each kind of output for what it says.
-fn exercise(path: &Path, context: &str) -> Result<Samples> {
+pub fn exercise(path: &Path, context: &str) -> Result<Samples> {
     let attempt = || {
         let source = cubemend_io::open(path, &OpenOptions::default())?;
         let shape = source.header().shape;
@@ -74,7 +75,7 @@ fn readable() -> impl Iterator<Item = (Folder, String, Vec<u8>)> {
 fn changed_bytes_are_survived() {
     let mut refusals = 0;
     for (folder, name, sound) in readable() {
-        for seed in 0..SEEDS {
+        for seed in 0..seeds(SEEDS) {
             let (rng, mut bytes) = (&mut StdRng::seed_from_u64(seed), sound.clone());
             for _ in 0..rng.random_range(1..4) {
                 // Structure tends to come first, and lengths are the likeliest to do harm.
@@ -101,30 +102,4 @@ fn a_file_that_is_cut_short_never_gives_other_samples() {
             }
         }
     }
-}
-
-#[test]
-fn scrambled_headers_are_survived() {
-    let keys = ["samples", "lines", "bands", "header offset", "data type", "byte order", "bbl"];
-    let more =
-        ["map info", "major frame offsets", "file compression", "band names", "data ignore value"];
-    let values =
-        ["0", "1", "-1", "1e99", "nan", "65535", "18446744073709551615", "{", "}", "{,}", "é"];
-    let lists = ["{4294967295, 4294967295}", "{UTM, 1, 1, 0, 0, 0, 0, 99, North, rotation=inf}"];
-    let (folder, sound) = (Folder::new(), fs::read_to_string(fixture("rotated.hdr")).unwrap());
-    fs::copy(fixture("rotated.img"), folder.path("a.img")).unwrap();
-    let mut accepted = 0;
-    for seed in 0..10 * SEEDS {
-        let (rng, mut lines) =
-            (&mut StdRng::seed_from_u64(seed), Vec::from_iter(sound.lines().map(String::from)));
-        for _ in 0..rng.random_range(1..4) {
-            let key = *[&keys[..], &more].concat().choose(rng).unwrap();
-            let value = *[&values[..], &lists].concat().choose(rng).unwrap();
-            lines.retain(|line| !line.starts_with(key));
-            lines.insert(rng.random_range(0..=lines.len()), format!("{key} = {value}"));
-        }
-        let header = folder.put("a.hdr", lines.join("\n"));
-        accepted += u64::from(exercise(&header, &format!("seed {seed}")).is_ok());
-    }
-    assert!((1..10 * SEEDS).contains(&accepted), "{accepted} headers were accepted");
 }

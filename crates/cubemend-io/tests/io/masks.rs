@@ -80,3 +80,55 @@ fn a_mask_from_another_place_gets_a_warning() {
     assert_warns(&warnings("rotated.tif"), "elsewhere on the map");
     assert!(warnings("planar-lzw.tif").is_empty());
 }
+
+#[test]
+fn the_pixel_masks_of_enmap_and_desis_flag_defects_however_they_are_passed() {
+    let (folder, rule) = (Folder::new(), |row, col, band| is_observed(row + band, col));
+    for (name, is_quality_file) in [
+        ("E-QL_PIXELMASK.TIF", true),
+        ("E-QL_PIXELMASK_SWIR.TIF", true),
+        ("D-QL_QUALITY.tif", true),
+        ("E-QL_QUALITY_CLOUD.TIF", false),
+    ] {
+        save(&folder.path(name), marks(SHAPE, |row, col, band| !rule(row, col, band)));
+        for invert in [false, true] {
+            let found = observed("chunky.tif", &folder.path(name), invert).unwrap();
+            let is_turned = is_quality_file || invert;
+            assert!(
+                found == expected(|row, col, band| rule(row, col, band) == is_turned),
+                "{name}"
+            );
+        }
+    }
+}
+
+#[test]
+fn emits_flags_are_unpacked_from_the_highest_bit_on() {
+    let (folder, shape, flags) =
+        (Folder::new(), Shape { bands: 11, ..SHAPE }, fixture("emit-flags.nc"));
+    let expected = marks(shape, |row, col, band| is_observed(row + band, col));
+    save(&folder.path("a.npy"), expected.clone());
+    let mask = open_masked(&folder.path("a.npy"), &Default::default(), &flags, false).unwrap().1;
+    let found: Vec<f32> = mask.read(PART).unwrap().into_iter().map(f32::from).collect();
+    assert!(found == expected.crop(PART).values() && mask.header().warnings.is_empty());
+    assert_refused(observed("chunky.tif", &flags, false), "17×19×4 needs 17×19×1");
+}
+
+#[test]
+fn a_quality_file_beside_the_cube_is_noted_unless_a_mask_is_given() {
+    let folder = Folder::new();
+    let pairs = [
+        ("E-SPECTRAL_IMAGE_VNIR.TIF", "E-QL_PIXELMASK_VNIR.TIF"),
+        ("D-SPECTRAL_IMAGE.tif", "D-QL_QUALITY.tif"),
+        ("EMIT_L2A_RFL_001_7.nc", "EMIT_L2A_MASK_001_7.nc"),
+    ];
+    for (cube, flags) in pairs.map(|(cube, flags)| (folder.path(cube), folder.path(flags))) {
+        write(&cube, &source(Metadata::default()));
+        assert_eq!(read(&cube).0.quality_file, None);
+        std::fs::write(&flags, "").unwrap();
+        // Some file systems ignore the case of a name.
+        assert!(same_file::is_same_file(read(&cube).0.quality_file.unwrap(), flags).unwrap());
+        let masked = open_masked(&cube, &Default::default(), &fixture("mask.npy"), false);
+        assert_eq!(masked.unwrap().0.header().quality_file, None);
+    }
+}

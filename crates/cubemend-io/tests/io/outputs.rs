@@ -7,7 +7,7 @@ use cubemend_io::{Error, ErrorKind, Header, Result, Source, Target};
 
 use crate::support::*;
 
-const OUTPUTS: [&str; 5] = ["a.img", "a.tif", "a.npy", "a.mat", "a.h5"];
+const OUTPUTS: [&str; 6] = ["a.img", "a.tif", "a.npy", "a.npz", "a.mat", "a.h5"];
 
 struct Failing(Header);
 

@@ -75,6 +75,42 @@ fn prisma_is_one_cube_in_order_of_wavelength_without_its_flagged_samples() {
 }
 
 #[test]
+fn each_file_of_enmaps_level_1b_has_its_share_of_the_bands() {
+    let (folder, tiff) = (Folder::new(), fs::read(fixture("pages.tif")).unwrap());
+    let band = |nm| {
+        format!(
+            "<wavelengthCenterOfBand>{nm}</wavelengthCenterOfBand><GainOfBand>{nm}</GainOfBand>"
+        )
+    };
+    let bands = [400, 600, 800, 990, 900, 1300, 1700, 2400].map(band).concat();
+    let header = |detector: &str, in_vnir: usize| {
+        let count = format!("<numberOfVNIRBands>{in_vnir}</numberOfVNIRBands>");
+        folder.put("E-METADATA.XML", format!("<level_X>{count}{bands}</level_X>"));
+        read(&folder.put(&format!("E-SPECTRAL_IMAGE_{detector}.TIF"), &tiff)).0
+    };
+    assert_eq!(header("VNIR", 4).metadata.wavelengths.unwrap(), [400.0, 600.0, 800.0, 990.0]);
+    assert_eq!(header("SWIR", 4).metadata.gains.unwrap(), [900.0, 1300.0, 1700.0, 2400.0]);
+    let subset = header("SWIR", 3);
+    assert_eq!(subset.metadata.wavelengths, None);
+    assert_warns(&subset.warnings, "8 wavelengths cannot be matched to 4 bands");
+}
+
+#[test]
+fn desis_has_other_names_in_its_xml() {
+    let (folder, tiff) = (Folder::new(), fs::read(fixture("pages.tif")).unwrap());
+    let band = |nm| {
+        format!(
+            "<wavelengthCenterOfBand>{nm}</wavelengthCenterOfBand><gainOfBand>2</gainOfBand>\
+             <wavelengthWidthOfBand>3.5</wavelengthWidthOfBand>"
+        )
+    };
+    folder.put("DESIS-METADATA.xml", format!("<doc>{}</doc>", WAVELENGTHS.map(band).concat()));
+    let header = read(&folder.put("DESIS-SPECTRAL_IMAGE.tif", tiff)).0;
+    assert_eq!((header.product, header.metadata.gains), (Some("DESIS"), Some(vec![2.0; 4])));
+    assert_eq!(header.metadata.fwhm.unwrap(), [3.5; 4]);
+}
+
+#[test]
 fn enmap_and_desis_have_their_bands_in_a_file_beside_the_tiff() {
     let (folder, tiff) = (Folder::new(), fs::read(fixture("pages.tif")).unwrap());
     let band = |nm| {

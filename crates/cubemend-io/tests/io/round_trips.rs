@@ -8,7 +8,7 @@ use rand::{Rng, RngExt, SeedableRng};
 
 use crate::support::*;
 
-const WITH_METADATA: [&str; 7] = ["bsq", "bil", "bip", "tif", "mat", "h5", "nc"];
+const WITH_METADATA: [&str; 8] = ["bsq", "bil", "bip", "tif", "npz", "mat", "h5", "nc"];
 
 /// Any bits at all, so NaNs with payloads too.
 fn random_samples(rng: &mut StdRng) -> Samples {

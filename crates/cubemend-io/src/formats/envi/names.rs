@@ -11,9 +11,10 @@ use crate::output::folder_of;
 pub const DATA_EXTENSIONS: [&str; 8] = ["img", "bsq", "bil", "bip", "dat", "raw", "bin", "envi"];
 
 /// Files that lie beside a header under its name and are not its data.
-const COMPANIONS: [&str; 26] = [
+const COMPANIONS: [&str; 28] = [
     "hdr", "sta", "enp", "ovr", "aux", "xml", "prj", "txt", "log", "csv", "json", "png", "jpg",
-    "jpeg", "bmp", "pdf", "npy", "mat", "h5", "he5", "nc", "tif", "tiff", "bak", "zip", "roi",
+    "jpeg", "bmp", "pdf", "npy", "npz", "msk", "mat", "h5", "he5", "nc", "tif", "tiff", "bak",
+    "zip", "roi",
 ];
 
 pub fn is_header(path: &Path) -> bool {

@@ -14,6 +14,7 @@ use crate::Interleave;
 use crate::array::{Array, Axes, check_size};
 use crate::encoding::Encoding;
 use crate::error::{Fallible, listing, refuse};
+use crate::provenance::HISTORY;
 use crate::raw::{Bytes, RawArray};
 use crate::text::Text;
 use crate::unpack::{Spool, check_expansion};
@@ -208,6 +209,12 @@ fn metadata(fields: &Fields, warnings: &mut Vec<String>) -> Fallible<Metadata> {
         no_data: no_data(fields)?,
         extra: fields.unknown.clone(),
     };
+    // Its braces hold lines, not a list.
+    if let Some(history) = metadata.extra.get_mut(HISTORY)
+        && let Some(lines) = history.strip_prefix('{').and_then(|rest| rest.strip_suffix('}'))
+    {
+        *history = lines.trim().into();
+    }
     if let Some(items) = fields.list("map info") {
         map_info::read(&items, &mut metadata, warnings)?;
     }

@@ -75,7 +75,10 @@ impl HeaderText {
         );
         this.map(metadata);
         this.bands(metadata);
-        this.extra(metadata);
+        // GDAL drops a value that has an equals sign.
+        let mut header = header.clone();
+        header.provenance.iter_mut().for_each(|it| it.options = it.options.replace('=', ":"));
+        this.extra(&header.recorded_metadata());
         if !this.altered.is_empty() {
             let keys = listing(&this.altered);
             this.warnings.push(format!("replacing characters that ENVI reserves in: {keys}"));

@@ -39,6 +39,14 @@ pub const MATRIX_ELEMENT: u32 = 14;
 pub const COMPRESSED_ELEMENT: u32 = 15;
 pub const UTF8_ELEMENT: u32 = 16;
 
+/// The type of the numbers in a data element of this `kind`. Those of Unicode text are its units.
+pub fn stored_type(kind: u32) -> Option<SampleType> {
+    let unicode = [SampleType::U8, SampleType::U16, SampleType::U32];
+    let text = (UTF8_ELEMENT..).zip(unicode);
+    let mut all = CLASSES.into_iter().map(|class| (class.element, class.sample_type)).chain(text);
+    all.find_map(|(element, sample_type)| (element == kind).then_some(sample_type))
+}
+
 /// Whether a file that starts with `bytes` is a MAT file.
 pub fn is_mat(bytes: &[u8]) -> bool {
     bytes.starts_with(b"MATLAB") && matches!(bytes.get(126..128), Some(b"IM" | b"MI"))

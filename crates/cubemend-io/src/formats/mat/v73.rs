@@ -2,10 +2,11 @@
 
 use std::path::Path;
 
-use super::workspace::{Workspace, texts};
+use super::characters;
 use crate::array::{Array, Axes};
 use crate::error::Fallible;
 use crate::formats::hdf5::Tree;
+use crate::formats::workspace::Workspace;
 use crate::notes::Value;
 use crate::variables::{Kind, Variable};
 
@@ -18,6 +19,10 @@ impl File {
 }
 
 impl Workspace for File {
+    fn is_column_major(&self, _: &Variable) -> bool {
+        true
+    }
+
     fn variables(&self) -> Vec<Variable> {
         let as_in_matlab = |stored: &Variable| {
             let attributes = self.0.attributes(&stored.path);
@@ -37,9 +42,7 @@ impl Workspace for File {
     fn value(&self, variable: &Variable) -> Fallible<Value> {
         Ok(match self.0.value(&variable.path)? {
             Value::Numbers(units) if variable.kind == Kind::Text => {
-                let decoded = char::decode_utf16(units.into_iter().map(|unit| unit as u16));
-                let characters = decoded.map(|c| c.unwrap_or(char::REPLACEMENT_CHARACTER));
-                texts(&characters.collect::<Vec<_>>(), &variable.dims)
+                characters::rows(&characters::of_codes(units), &variable.dims)
             }
             value => value,
         })

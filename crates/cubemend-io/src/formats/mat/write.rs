@@ -1,6 +1,6 @@
 //! Writing the cube, and its metadata as small variables beside it.
 //!
-//! `matrw` writes only from memory and drops write errors, so the few tags are written here.
+//! The crates for this format write only from memory, so the few tags are written here.
 
 use std::fs::File;
 use std::io::{self, Write};
@@ -9,11 +9,12 @@ use std::path::Path;
 use cubemend_cube::SampleType;
 use hdf5_pure::{AttrValue, DatasetBuilder, FileBuilder};
 
+use super::characters;
 use super::codes::{CHAR_CLASS, CLASSES, Class, MATRIX_ELEMENT, UTF8_ELEMENT, file_header};
 use crate::error::Fallible;
-use crate::formats::hdf5;
+use crate::formats::{hdf5, workspace};
 use crate::grid::Grid;
-use crate::notes::{self, Notes, Value};
+use crate::notes::{self, Value};
 use crate::plan::OutputPlan;
 use crate::{Axis, Header, Layout, Source, raw};
 
@@ -48,16 +49,7 @@ fn class(sample_type: SampleType) -> Class {
 /// What to write: the cube's name and axes, and the variables beside it.
 fn contents(header: &Header) -> (&str, Layout, Vec<(&'static str, Value)>) {
     let layout = header.layout.flattened_as(Axis::PixelsByCol);
-    let notes = Notes::of(&header.metadata).into_iter().chain(Notes::of_size(header));
-    let name = notes::cube_name(header.variable.as_deref());
-    (name, layout, notes.map(|(names, value)| (names[0], value)).collect())
-}
-
-/// Rows of characters as a padded matrix, column after column.
-fn char_matrix<T: Copy>(rows: Vec<Vec<T>>, space: T) -> ([usize; 2], Vec<T>) {
-    let width = rows.iter().map(Vec::len).max().unwrap_or(0);
-    let column = |at| rows.iter().map(move |row| row.get(at).copied().unwrap_or(space));
-    ([rows.len(), width], (0..width).flat_map(column).collect())
+    (notes::cube_name(header.variable.as_deref()), layout, workspace::notes_of(header))
 }
 
 fn write_v5(file: &mut File, header: &Header, source: &dyn Source) -> Fallible<()> {
@@ -76,7 +68,7 @@ fn write_v5(file: &mut File, header: &Header, source: &dyn Source) -> Fallible<(
             }
             Value::Texts(texts) => {
                 let rows = texts.iter().map(|text| text.chars().collect()).collect();
-                let (dims, characters) = char_matrix(rows, ' ');
+                let (dims, characters) = characters::matrix(rows, ' ');
                 (dims, CHAR_CLASS, UTF8_ELEMENT, String::from_iter(characters).into())
             }
         };
@@ -128,7 +120,7 @@ fn write_v73(file: &mut File, header: &Header, source: &dyn Source) -> Fallible<
             Value::Numbers(list) => label(dataset.with_f64_data(&list), &[1, list.len()], "double"),
             Value::Texts(texts) => {
                 let rows = texts.iter().map(|text| text.encode_utf16().collect()).collect();
-                let (dims, units) = char_matrix(rows, b' '.into());
+                let (dims, units) = characters::matrix(rows, b' '.into());
                 dataset.with_u16_data(&units).set_attr("MATLAB_int_decode", AttrValue::I32(2));
                 label(dataset, &dims, "char");
             }

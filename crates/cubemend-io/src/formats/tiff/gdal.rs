@@ -9,10 +9,11 @@ use tiff_core::{Tag, TagValue};
 use tiff_reader::Ifd;
 
 use super::xml::{self, Element};
-use crate::Header;
 use crate::error::{Cause, Fallible, listing};
 use crate::text::{number, print};
+use crate::{Header, limits};
 
+const SOFTWARE: u16 = 305;
 const ITEMS: u16 = 42112;
 const NO_DATA: u16 = 42113;
 
@@ -22,7 +23,9 @@ const CREDITS: [(u16, &str); 3] =
 
 /// The unit of the samples: in TIFF a role of each band, elsewhere one key.
 const SAMPLE_UNIT: [&str; 2] = ["unittype", "units"];
-const DESCRIPTION: &str = "description";
+/// The colour that each band stands for: in TIFF a role, elsewhere a list.
+const COLOURS: &str = "colorinterp";
+pub const DESCRIPTION: &str = "description";
 const UNITS: &str = "wavelength_units";
 const SCALE: &str = "reflectance_scale_factor";
 
@@ -38,7 +41,7 @@ pub struct Item {
     pub text: String,
 }
 
-pub fn read(ifd: &Ifd, bands: usize, warnings: &mut Vec<String>) -> Fallible<Metadata> {
+pub fn items(ifd: &Ifd, warnings: &mut Vec<String>) -> Vec<Item> {
     let elements = xml::elements(text(ifd, ITEMS).unwrap_or_default(), &["Item"]);
     let elements = elements.unwrap_or_else(|cause| {
         warnings.push(format!("ignoring GDAL's metadata: {}", cause.text()));
@@ -52,7 +55,26 @@ pub fn read(ifd: &Ifd, bands: usize, warnings: &mut Vec<String>) -> Fallible<Met
             text: xml::unescaped(&text),
         })
     };
-    let mut metadata = metadata(elements.into_iter().filter_map(item).collect(), bands, warnings);
+    elements.into_iter().filter_map(item).collect()
+}
+
+/// The `items` as they are for the file without its `alpha` band.
+pub fn without_band(mut items: Vec<Item>, alpha: Option<usize>) -> Vec<Item> {
+    let Some(alpha) = alpha else { return items };
+    items.retain(|item| item.band != Some(alpha));
+    let bands = items.iter_mut().filter_map(|item| item.band.as_mut());
+    bands.for_each(|band| *band -= usize::from(*band > alpha));
+    items
+}
+
+/// What the `items` and the other tags say.
+pub fn read(
+    ifd: &Ifd,
+    items: Vec<Item>,
+    bands: usize,
+    warnings: &mut Vec<String>,
+) -> Fallible<Metadata> {
+    let mut metadata = metadata(items, bands, warnings);
     let credit = |(code, name): (u16, &str)| Some((name.into(), text(ifd, code)?.into()));
     metadata.extra.extend(CREDITS.into_iter().filter_map(credit));
     Ok(Metadata { no_data: text(ifd, NO_DATA).map(no_data).transpose()?, ..metadata })
@@ -69,11 +91,8 @@ pub fn metadata(items: Vec<Item>, bands: usize, warnings: &mut Vec<String>) -> M
     }
     // Some programs keep these as an ENVI header would, in one list for all bands.
     for name in ["wavelength", "fwhm", "bbl"] {
-        let Some(list) = extra.get(name) else { continue };
-        let texts: Vec<_> = list.trim().trim_matches(['{', '}']).split(',').collect();
-        if texts.len() == bands {
-            let texts = texts.into_iter().map(String::from).enumerate().collect();
-            of_bands.items.entry(name.into()).or_insert(texts);
+        if let Some(texts) = extra.get(name).and_then(|list| entries(list, bands)) {
+            of_bands.items.entry(name.into()).or_insert(texts.into_iter().enumerate().collect());
             extra.remove(name);
         }
     }
@@ -106,14 +125,25 @@ pub fn metadata(items: Vec<Item>, bands: usize, warnings: &mut Vec<String>) -> M
         extra.entry(SAMPLE_UNIT[1].into()).or_insert(unit);
     }
     // Statistics describe the samples as they were; anything else is carried as a list.
-    let rest = of_bands.items.into_iter().filter(|(name, _)| !name.starts_with("statistics_"));
-    extra.extend(rest.map(|(name, items)| (name, list(items, bands))));
+    let mut rest = of_bands.items.into_iter().filter(|(name, _)| !name.starts_with("statistics_"));
+    // Even a list with one entry has a separator for each band.
+    let room = limits::HEADER_BYTES as usize / (2 * bands);
+    extra.extend(rest.by_ref().take(room).map(|(name, items)| (name, list(items, bands))));
+    if rest.next().is_some() {
+        warnings.push(format!("keeping only the first {room} kinds of item on the bands"));
+    }
     Metadata { extra, ..metadata }
 }
 
 fn list(mut items: BTreeMap<usize, String>, bands: usize) -> String {
     let items: Vec<_> = (0..bands).map(|band| items.remove(&band).unwrap_or_default()).collect();
     format!("{{{}}}", items.join(", "))
+}
+
+/// The inverse of [`list`], if there is an entry for each band.
+fn entries(list: &str, bands: usize) -> Option<Vec<String>> {
+    let texts = list.trim().trim_matches(['{', '}']).split(',').map(|text| text.trim().into());
+    Some(texts.collect::<Vec<_>>()).filter(|texts| texts.len() == bands)
 }
 
 pub fn no_data(text: &str) -> Fallible<f64> {
@@ -161,7 +191,7 @@ impl BandItems {
 }
 
 pub fn tags(header: &Header) -> Vec<Tag> {
-    let (metadata, mut items) = (&header.metadata, String::new());
+    let (metadata, mut items) = (&header.recorded_metadata(), String::new());
     let mut add = |name: &str, place: &str, text: &str| {
         let (name, text) = (xml::escaped(name), xml::escaped(&xml::escaped(text)));
         items += &format!("  <Item name=\"{name}\"{place}>{text}</Item>\n");
@@ -172,14 +202,17 @@ pub fn tags(header: &Header) -> Vec<Tag> {
         (SCALE, metadata.reflectance_scale.map(print)),
     ];
     let own = own.into_iter().filter_map(|(name, text)| Some((name.into(), text?)));
-    for (name, text) in metadata.extra.clone().into_iter().chain(own).collect::<BTreeMap<_, _>>() {
+    let mut of_cube: BTreeMap<_, _> = metadata.extra.clone().into_iter().chain(own).collect();
+    let colours = of_cube.get(COLOURS).and_then(|list| entries(list, header.shape.bands));
+    of_cube.retain(|name, _| name != COLOURS || colours.is_none());
+    for (name, text) in of_cube {
         add(&name, "", &text);
     }
     let printed =
         |list: &Option<Vec<f64>>| Some(list.as_ref()?.iter().copied().map(print).collect());
     let flags = metadata.good_bands.as_ref().map(|good| good.iter().map(|&g| g.into()).collect());
     let repeated = |text: Option<&String>| Some(vec![text?.clone(); header.shape.bands]);
-    let lists: [(_, _, Option<Vec<String>>); 8] = [
+    let lists: [(_, _, Option<Vec<String>>); 9] = [
         ("wavelength", false, printed(&metadata.wavelengths)),
         (UNITS, false, repeated(metadata.wavelength_units.as_ref())),
         ("fwhm", false, printed(&metadata.fwhm)),
@@ -188,18 +221,28 @@ pub fn tags(header: &Header) -> Vec<Tag> {
         (SAMPLE_UNIT[0], true, repeated(metadata.extra.get(SAMPLE_UNIT[1]))),
         ("scale", true, printed(&metadata.gains)),
         ("offset", true, printed(&metadata.offsets)),
+        (COLOURS, true, colours),
     ];
+    let mut add_to_band = |name: &str, is_role: bool, band: usize, text: &str| {
+        let place = format!(" sample=\"{band}\"");
+        match is_role {
+            true => add(&name.to_uppercase(), &format!("{place} role=\"{name}\""), text),
+            false => add(name, &place, text),
+        }
+    };
+    let alpha = header.tiff.alpha.as_ref();
     for (name, is_role, texts) in lists {
-        for (band, text) in texts.iter().flatten().enumerate() {
-            let place = format!(" sample=\"{band}\"");
-            match is_role {
-                true => add(&name.to_uppercase(), &format!("{place} role=\"{name}\""), text),
-                false => add(name, &place, text),
-            }
+        let bands = (0..).filter(|&band| alpha.is_none_or(|alpha| alpha.band != band));
+        for (band, text) in bands.zip(texts.iter().flatten()) {
+            add_to_band(name, is_role, band, text);
         }
     }
+    if let Some((band, Some(name))) = alpha.map(|alpha| (alpha.band, &alpha.name)) {
+        add_to_band(DESCRIPTION, true, band, name);
+    }
     let items = (!items.is_empty()).then(|| format!("<GDALMetadata>\n{items}</GDALMetadata>"));
-    let texts = [(ITEMS, items), (NO_DATA, metadata.no_data.map(print))];
+    let software = header.provenance.as_ref().map(|provenance| provenance.software.clone());
+    let texts = [(ITEMS, items), (NO_DATA, metadata.no_data.map(print)), (SOFTWARE, software)];
     texts
         .into_iter()
         .filter_map(|(code, text)| Some(Tag::new(code, TagValue::Ascii(text?))))

@@ -8,8 +8,9 @@ use super::keys::{
     GEOGRAPHIC, Keys, MODEL, MODEL_GEOGRAPHIC, MODEL_PROJECTED, PIXEL_IS_AREA, PIXEL_IS_POINT,
     PROJECTED, PROJECTED_CITATION, RASTER, USER_DEFINED, VERTICAL, code,
 };
-use super::wkt;
+use super::{rpc, wkt};
 use crate::crs::is_geographic;
+use crate::tiff_extras::GroundControl;
 
 const PIXEL_SCALE: u16 = 33550;
 const TIE_POINTS: u16 = 33922;
@@ -19,22 +20,31 @@ const KEY_NUMBERS: u16 = 34736;
 const KEY_TEXT: u16 = 34737;
 const RPC: u16 = 50844;
 
+/// The standard has fewer than 50 keys. Each is copied, and could span all of a tag.
+const MOST_KEYS: usize = 256;
+
 /// How ESRI and GDAL put WKT into a citation.
 const WKT_PREFIX: &str = "ESRI PE String = ";
 
-pub fn read(ifd: &Ifd, metadata: &mut Metadata, warnings: &mut Vec<String>) {
+/// Puts the transform and the CRS into `metadata`.
+pub fn read(ifd: &Ifd, metadata: &mut Metadata) -> GroundControl {
     let mut keys = keys(ifd).unwrap_or_default();
     let is_point = keys.remove(&RASTER) == Some(GeoKey::Code(PIXEL_IS_POINT));
     metadata.transform = transform(ifd).map(|[x, a, b, y, c, d]| match is_point {
         true => [x - (a + b) / 2.0, a, b, y - (c + d) / 2.0, c, d],
         false => [x, a, b, y, c, d],
     });
-    if metadata.transform.is_none() && ifd.tag(TIE_POINTS).is_some() || ifd.tag(RPC).is_some() {
-        warnings.push("ground control points and RPC are not kept".into());
+    metadata.crs = (!keys.is_empty()).then(|| crs(keys));
+    let shift = if is_point { 0.5 } else { 0.0 };
+    let point = |&[col, row, k, x, y, z]: &[f64; 6]| [col + shift, row + shift, k, x, y, z];
+    let ties = if metadata.transform.is_none() { numbers(ifd, TIE_POINTS) } else { Vec::new() };
+    GroundControl {
+        points: ties.as_chunks().0.iter().map(point).collect(),
+        rpc: Some(numbers(ifd, RPC)).filter(|numbers| numbers.len() == rpc::COUNT),
     }
-    if keys.is_empty() {
-        return;
-    }
+}
+
+fn crs(keys: Keys) -> Crs {
     let is_geographic = code(&keys, MODEL) == Some(MODEL_GEOGRAPHIC);
     let epsg = code(&keys, if is_geographic { GEOGRAPHIC } else { PROJECTED }).map(u32::from);
     let cited = keys.values().find_map(|value| match value {
@@ -42,7 +52,7 @@ pub fn read(ifd: &Ifd, metadata: &mut Metadata, warnings: &mut Vec<String>) {
         _ => None,
     });
     let wkt = if epsg.is_none() { cited.or_else(|| wkt::of_keys(&keys)) } else { None };
-    metadata.crs = Some(Crs { epsg, wkt, geo_keys: keys, ..Crs::default() });
+    Crs { epsg, wkt, geo_keys: keys, ..Crs::default() }
 }
 
 fn numbers(ifd: &Ifd, code: u16) -> Vec<f64> {
@@ -81,13 +91,14 @@ fn keys(ifd: &Ifd) -> Option<Keys> {
         Some((key, value))
     };
     let entries = ifd.tag(KEYS)?.value.as_u16_slice()?.as_chunks().0.iter().skip(1);
-    Some(entries.filter(|entry| entry[0] != 0).filter_map(key).collect())
+    Some(entries.filter(|entry| entry[0] != 0).take(MOST_KEYS).filter_map(key).collect())
 }
 
-pub fn tags(metadata: &Metadata) -> Vec<Tag> {
+pub fn tags(metadata: &Metadata, control: &GroundControl) -> Vec<Tag> {
     let numbers = |code, values: &[f64]| Tag::new(code, TagValue::Double(values.into()));
     let mut tags = match metadata.transform {
-        None => Vec::new(),
+        None if control.points.is_empty() => Vec::new(),
+        None => vec![numbers(TIE_POINTS, control.points.as_flattened())],
         Some([x, width, 0.0, y, 0.0, height]) if width > 0.0 && height < 0.0 => vec![
             numbers(PIXEL_SCALE, &[width, -height, 0.0]),
             numbers(TIE_POINTS, &[0.0, 0.0, 0.0, x, y, 0.0]),
@@ -97,6 +108,7 @@ pub fn tags(metadata: &Metadata) -> Vec<Tag> {
             vec![numbers(MATRIX, rows.as_flattened())]
         }
     };
+    tags.extend(control.rpc.as_ref().map(|rpc| numbers(RPC, rpc)));
     tags.extend(metadata.crs.as_ref().and_then(key_tags).into_iter().flatten());
     tags
 }

@@ -1,10 +1,15 @@
 //! TIFF and GeoTIFF, with metadata where GDAL keeps it.
 
-mod enmap;
+mod alpha;
+mod blocks;
+mod directory;
+mod dlr;
 mod gdal;
 mod geo;
+mod image;
 mod keys;
 mod read;
+mod rpc;
 mod sidecars;
 mod wkt;
 mod write;

@@ -5,31 +5,37 @@ use std::path::{Path, PathBuf};
 use cubemend_cube::{Crs, Metadata, Shape};
 
 use super::xml::{self, Element};
-use super::{enmap, gdal};
+use super::{dlr, gdal, rpc};
 use crate::Header;
 use crate::error::Fallible;
 use crate::formats::envi;
 use crate::text::{Text, number};
+use crate::tiff_extras::GroundControl;
 
 /// Adds to `header` the files beside `path`, and what they say.
 pub fn add(path: &Path, shape: Shape, header: &mut Header) {
     // As in GDAL, its own file outranks the TIFF, and a world file only fills a gap.
     let auxiliary = path.with_added_extension("aux.xml");
     if auxiliary.is_file() {
-        match of_gdal(&auxiliary, shape.bands, &mut header.warnings) {
-            Ok(found) => header.metadata = merged(found, std::mem::take(&mut header.metadata)),
-            Err(cause) => header.warnings.push(format!("ignoring {}", cause.at(&auxiliary))),
+        if let Err(cause) = add_of_gdal(&auxiliary, shape.bands, header) {
+            header.warnings.push(format!("ignoring {}", cause.at(&auxiliary)));
         }
         header.files.push(auxiliary);
+    }
+    if header.tiff.control.rpc.is_none()
+        && let Some((file, rpc)) = rpc::sidecar(path)
+    {
+        header.tiff.control.rpc = Some(rpc);
+        header.files.push(file);
     }
     let mut fallbacks = Vec::new();
     if header.metadata.transform.is_none() {
         fallbacks.extend(world_file(path));
     }
     if header.metadata.wavelengths.is_none() {
-        let of_enmap = enmap::sidecar(path, shape.bands);
-        header.product = of_enmap.is_some().then_some("EnMAP");
-        fallbacks.extend(of_enmap.or_else(|| envi::sidecar(path, shape)));
+        let of_dlr = dlr::sidecar(path, shape.bands, &mut header.warnings);
+        header.product = of_dlr.is_some().then(|| dlr::mission(path));
+        fallbacks.extend(of_dlr.into_iter().chain(envi::sidecar(path, shape)));
     }
     for (file, found) in fallbacks {
         header.metadata = merged(std::mem::take(&mut header.metadata), found);
@@ -63,17 +69,20 @@ fn merged(first: Metadata, second: Metadata) -> Metadata {
 }
 
 /// The `.aux.xml` in which GDAL and QGIS keep what they did not write into the TIFF.
-fn of_gdal(path: &Path, bands: usize, warnings: &mut Vec<String>) -> Fallible<Metadata> {
-    const NAMES: [&str; 7] =
-        ["SRS", "GeoTransform", "NoDataValue", "Description", "Scale", "Offset", "MDI"];
-    let (mut items, mut own) = (Vec::new(), Metadata::default());
+fn add_of_gdal(path: &Path, bands: usize, header: &mut Header) -> Fallible<()> {
+    const NAMES: [&str; 8] =
+        ["SRS", "GeoTransform", "GCPList", "NoDataValue", "Description", "Scale", "Offset", "MDI"];
+    let (mut items, mut own, mut points) = (Vec::new(), Metadata::default(), Vec::new());
+    let crs = |wkt: String| wkt.contains('[').then(|| Crs { wkt: Some(wkt), ..Crs::default() });
     for Element { name, mut attributes, text } in xml::elements(&Text::read(path)?.text, &NAMES)? {
         match name.as_str() {
-            "SRS" if text.contains('[') => {
-                own.crs = Some(Crs { wkt: Some(text), ..Crs::default() })
-            }
-            "SRS" => {}
+            _ if text.is_empty() => {}
+            "SRS" => own.crs = crs(text),
             "GeoTransform" => own.transform = six_numbers(text.split(',')),
+            "GCPList" => {
+                points = xml::elements(&text, &["GCP"])?.iter().filter_map(point).collect();
+                own.crs = own.crs.or(attributes.remove("Projection").and_then(crs));
+            }
             "NoDataValue" => own.no_data = own.no_data.or(Some(gdal::no_data(&text)?)),
             _ => items.push(gdal::Item {
                 band: attributes.get("band").and_then(|n| n.parse::<usize>().ok()?.checked_sub(1)),
@@ -83,7 +92,22 @@ fn of_gdal(path: &Path, bands: usize, warnings: &mut Vec<String>) -> Fallible<Me
             }),
         }
     }
-    Ok(merged(own, gdal::metadata(items, bands, warnings)))
+    let of_rpc = items.iter().filter(|item| item.domain == "RPC");
+    let rpc = rpc::of_fields(of_rpc.map(|item| (item.name.as_str(), item.text.as_str())));
+    let GroundControl { points: own_points, rpc: own_rpc } = &mut header.tiff.control;
+    *own_rpc = rpc.or(own_rpc.take());
+    if !points.is_empty() {
+        *own_points = points;
+    }
+    let items = gdal::without_band(items, header.tiff.alpha.as_ref().map(|alpha| alpha.band));
+    let found = merged(own, gdal::metadata(items, bands, &mut header.warnings));
+    header.metadata = merged(found, std::mem::take(&mut header.metadata));
+    Ok(())
+}
+
+fn point(element: &Element) -> Option<[f64; 6]> {
+    let get = |name: &str| number(element.attributes.get(name)?);
+    Some([get("Pixel")?, get("Line")?, 0.0, get("X")?, get("Y")?, get("Z").unwrap_or(0.0)])
 }
 
 /// The `.tfw`, which places the centre of the first pixel.

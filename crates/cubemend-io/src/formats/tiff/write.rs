@@ -1,84 +1,225 @@
-//! Writing uncompressed strips, as BigTIFF where the size calls for it.
+//! Writing the cube in the form of the TIFF that it came from, or else as uncompressed strips.
 
 use std::fs::File;
 use std::path::Path;
 
-use cubemend_cube::Window;
-use tiff_core::{PlanarConfiguration, SampleFormat};
-use tiff_writer::{ImageBuilder, TiffWriter, WriteOptions};
+use cubemend_cube::{Samples, Shape, Window};
+use rayon::prelude::*;
+use tiff_core::{
+    Compression, ExtraSample, PhotometricInterpretation as Photometric, PlanarConfiguration,
+    SampleFormat, TAG_BITS_PER_SAMPLE, TAG_EXTRA_SAMPLES, TAG_IMAGE_LENGTH, TAG_IMAGE_WIDTH,
+    TAG_NEW_SUBFILE_TYPE, TAG_PHOTOMETRIC_INTERPRETATION, TAG_PLANAR_CONFIGURATION,
+    TAG_ROWS_PER_STRIP, TAG_SAMPLE_FORMAT, TAG_SAMPLES_PER_PIXEL, TAG_TILE_LENGTH, TAG_TILE_WIDTH,
+    Tag, TagValue,
+};
 
-use super::{gdal, geo};
-use crate::error::{Cause, Fallible};
-use crate::grid::Grid;
+use super::blocks::Codec;
+use super::directory::{self, Directory};
+use super::image::MASK;
+use super::{alpha, gdal, geo};
+use crate::error::Fallible;
+use crate::grid::{self, Grid, Place};
 use crate::plan::OutputPlan;
-use crate::raw::{self, WRITE_STRIP};
+use crate::raw::WRITE_STRIP;
+use crate::tiff_extras::Plane;
 use crate::{Header, Interleave, Source};
 
 /// The bytes to aim for in one strip.
 const STRIP: usize = 256 << 10;
+/// The most bytes in all the bands of a tile, which are held a few times over.
+const LARGEST_TILE: usize = 2 * WRITE_STRIP;
+/// The sides of a tile are multiples of this.
+const TILE_UNIT: usize = 16;
 
-impl From<tiff_writer::Error> for Cause {
-    fn from(error: tiff_writer::Error) -> Self {
-        match error {
-            tiff_writer::Error::Io(error) => error.into(),
-            error => Self::invalid(error),
-        }
-    }
-}
-
-pub fn plan(path: &Path, header: &Header) -> Fallible<OutputPlan> {
-    image(header).validate()?;
-    let mut plan = OutputPlan::new(path);
+pub fn plan(path: &Path, header: &Header) -> OutputPlan {
+    let (mut plan, form) = (OutputPlan::new(path), Form::of(header));
     if header.metadata.crs.as_ref().is_some_and(|crs| geo::key_tags(crs).is_none()) {
         plan.warnings.push("the CRS is lost: it has no EPSG code and no WKT that fits".into());
     }
-    Ok(plan)
+    if header.metadata.transform.is_some() && !header.tiff.control.points.is_empty() {
+        plan.warnings.push("the ground control points give way to the map transform".into());
+    }
+    if !header.tiff.dropped.is_empty() {
+        plan.warnings.push(format!("this is not copied: {}", header.tiff.dropped.join(", ")));
+    }
+    let given = header.tiff.packing.map(|packing| packing.compression);
+    if let Some(name) = given.filter(|&it| it != form.codec.compression).map(Compression::name) {
+        plan.warnings.push(format!("writing deflate, since {name} might not keep every sample"));
+    }
+    if form.is_tiled && header.tiff.tile != Some(form.block) {
+        let (rows, cols) = form.block;
+        plan.warnings.push(format!("writing tiles of {rows}×{cols} pixels, to bound the memory"));
+    }
+    plan
 }
 
-/// TIFF has nothing like BIL, which becomes pixel-interleaved, its nearest in locality.
-fn is_planar(header: &Header) -> bool {
-    header.interleave == Interleave::Bsq
+pub fn write(file: &mut File, header: &Header, source: &dyn Source) -> Fallible<()> {
+    let form = Form::of(header);
+    directory::start(file)?;
+    let mut directories = vec![write_cube(file, header, &form, source)?];
+    if let Some(mask) = &header.tiff.mask {
+        directories.push(write_mask(file, &form, mask)?);
+    }
+    directory::finish(file, &directories)
 }
 
-fn rows_per_strip(header: &Header) -> usize {
-    let row = header.shape.cols * header.shape.bands * header.sample_type.size();
-    let bytes =
-        if is_planar(header) { (STRIP * header.shape.bands).min(WRITE_STRIP) } else { STRIP };
-    (bytes / row).clamp(1, header.shape.rows)
+/// How the image is cut into blocks.
+struct Form {
+    /// With any alpha band.
+    shape: Shape,
+    is_planar: bool,
+    is_tiled: bool,
+    /// The rows and columns of a strip or tile.
+    block: (usize, usize),
+    codec: Codec,
 }
 
-fn image(header: &Header) -> ImageBuilder {
-    let Header { shape, sample_type, .. } = header;
+impl Form {
+    fn of(header: &Header) -> Self {
+        let Header { shape, sample_type, interleave, tiff, .. } = header;
+        let shape = Shape { bands: shape.bands + usize::from(tiff.alpha.is_some()), ..*shape };
+        // TIFF has nothing like BIL, which becomes pixel-interleaved, its nearest in locality.
+        let (is_planar, pixel) = (*interleave == Interleave::Bsq, shape.bands * sample_type.size());
+        let strip = if is_planar { (STRIP * shape.bands).min(WRITE_STRIP) } else { STRIP };
+        let block = match tiff.tile {
+            Some(tile) => affordable(tile, LARGEST_TILE / pixel),
+            None => ((strip / (shape.cols * pixel)).clamp(1, shape.rows), shape.cols),
+        };
+        let codec = Codec::like(tiff.packing, *sample_type);
+        Self { shape, is_planar, is_tiled: tiff.tile.is_some(), block, codec }
+    }
+
+    fn windows(&self) -> impl Iterator<Item = Window> {
+        self.shape.window().blocks(self.block.0, self.block.1)
+    }
+
+    /// A tile is whole even at the image's edge, and a strip is not.
+    fn padded(&self, samples: Samples) -> Samples {
+        let whole = Shape::new(self.block.0, self.block.1, samples.shape().bands);
+        if !self.is_tiled || samples.shape() == whole {
+            return samples;
+        }
+        let mut tile = Samples::zeros(whole, samples.sample_type());
+        tile.paste(0, 0, &samples);
+        tile
+    }
+
+    /// The tags that the cube and its mask share.
+    fn tags(&self) -> Vec<Tag> {
+        let mut lengths =
+            vec![(TAG_IMAGE_LENGTH, self.shape.rows), (TAG_IMAGE_WIDTH, self.shape.cols)];
+        match self.is_tiled {
+            true => {
+                lengths.extend([(TAG_TILE_LENGTH, self.block.0), (TAG_TILE_WIDTH, self.block.1)])
+            }
+            false => lengths.push((TAG_ROWS_PER_STRIP, self.block.0)),
+        }
+        lengths.into_iter().map(|(tag, n)| Tag::new(tag, TagValue::Long(vec![n as u32]))).collect()
+    }
+}
+
+/// The tile, halved until it has at most `pixels`.
+fn affordable((rows, cols): (usize, usize), pixels: usize) -> (usize, usize) {
+    let side = |length: usize| length.max(1).next_multiple_of(TILE_UNIT);
+    let (mut rows, mut cols) = (side(rows), side(cols));
+    while rows.saturating_mul(cols) > pixels.max(TILE_UNIT * TILE_UNIT) {
+        let longer = if rows >= cols { &mut rows } else { &mut cols };
+        *longer = side(*longer / 2);
+    }
+    (rows, cols)
+}
+
+fn codes(tag: u16, codes: impl Into<Vec<u16>>) -> Tag {
+    Tag::new(tag, TagValue::Short(codes.into()))
+}
+
+fn cube_tags(header: &Header, form: &Form) -> Vec<Tag> {
+    let (Header { sample_type, tiff, .. }, bands) = (header, form.shape.bands);
     let format = match (sample_type.is_float(), sample_type.is_signed()) {
         (true, _) => SampleFormat::Float,
         (false, true) => SampleFormat::Int,
         (false, false) => SampleFormat::Uint,
     };
     let planar =
-        if is_planar(header) { PlanarConfiguration::Planar } else { PlanarConfiguration::Chunky };
-    let image = ImageBuilder::new(shape.cols as u32, shape.rows as u32)
-        .samples_per_pixel(shape.bands as u16)
-        .bits_per_sample(8 * sample_type.size() as u16)
-        .sample_format(format)
-        .planar_configuration(planar)
-        .strips(rows_per_strip(header) as u32);
-    geo::tags(&header.metadata).into_iter().chain(gdal::tags(header)).fold(image, ImageBuilder::tag)
+        if form.is_planar { PlanarConfiguration::Planar } else { PlanarConfiguration::Chunky };
+    let (photometric, colours) =
+        if tiff.is_rgb { (Photometric::Rgb, 3) } else { (Photometric::MinIsBlack, 1) };
+    let role = |band| match &tiff.alpha {
+        Some(alpha) if alpha.band == band => alpha.kind.to_code(),
+        _ => ExtraSample::Unspecified.to_code(),
+    };
+    let roles: Vec<_> = (colours..bands).map(role).collect();
+    let mut tags = vec![
+        codes(TAG_SAMPLES_PER_PIXEL, [bands as u16]),
+        codes(TAG_BITS_PER_SAMPLE, vec![8 * sample_type.size() as u16; bands]),
+        codes(TAG_SAMPLE_FORMAT, vec![format.to_code(); bands]),
+        codes(TAG_PLANAR_CONFIGURATION, [planar.to_code()]),
+        codes(TAG_PHOTOMETRIC_INTERPRETATION, [photometric.to_code()]),
+    ];
+    tags.extend((!roles.is_empty()).then(|| codes(TAG_EXTRA_SAMPLES, roles)));
+    let place = geo::tags(&header.metadata, &tiff.control);
+    [tags, form.tags(), form.codec.tags(), place, gdal::tags(header)].concat()
 }
 
-pub fn write(file: &mut File, header: &Header, source: &dyn Source) -> Fallible<()> {
-    let (shape, height) = (header.shape, rows_per_strip(header));
-    let (interleave, planes) =
-        if is_planar(header) { (Interleave::Bsq, shape.bands) } else { (Interleave::Bip, 1) };
-    let (grid, strips) = (Grid { shape, order: interleave.order() }, shape.rows.div_ceil(height));
-    let mut writer = TiffWriter::new(file, WriteOptions::auto())?;
-    let (handle, mut bytes) = (writer.add_image(image(header))?, Vec::new());
-    for (strip, row) in (0..shape.rows).step_by(height).enumerate() {
-        let window = Window { row, rows: height.min(shape.rows - row), ..shape.window() };
-        raw::encode(&source.read(window)?.cast(header.sample_type), grid.of(window), &mut bytes);
-        for (plane, block) in bytes.chunks_exact(bytes.len() / planes).enumerate() {
-            writer.write_block_raw(&handle, plane * strips + strip, block)?;
+fn write_cube(
+    file: &mut File,
+    header: &Header,
+    form: &Form,
+    source: &dyn Source,
+) -> Fallible<Directory> {
+    let (count, planes) =
+        (form.windows().count(), if form.is_planar { form.shape.bands } else { 1 });
+    let mut directory = Directory::new(cube_tags(header, form), count * planes);
+    for (index, window) in form.windows().enumerate() {
+        let mut samples = source.read(window)?.cast(header.sample_type);
+        if let Some(it) = &header.tiff.alpha {
+            let opacity = it.plane.read(window)?.cast(header.sample_type);
+            samples = alpha::insert(&samples, &opacity, it.band);
+        }
+        let samples = form.padded(samples);
+        let blocks = if form.is_planar { bands_of(samples) } else { vec![samples] };
+        let blocks = blocks.into_par_iter().map(|block| form.codec.encode(&block));
+        for (plane, bytes) in blocks.collect::<Fallible<Vec<_>>>()?.iter().enumerate() {
+            directory.write_block(file, plane * count + index, bytes)?;
         }
     }
-    writer.finish()?;
-    Ok(())
+    Ok(directory)
+}
+
+fn bands_of(samples: Samples) -> Vec<Samples> {
+    let (shape, sample_type) = (samples.shape(), samples.sample_type());
+    let mut bytes = vec![0; samples.bytes().len()];
+    let to = Place::start(&mut bytes[..], Grid { shape, order: Interleave::Bsq.order() });
+    let from = Place::start(samples.bytes(), Grid::bip(shape));
+    grid::copy(from, to, Grid::bip(shape).counts(), sample_type);
+    drop(samples);
+    let band = |bytes: &[u8]| {
+        let mut band = Samples::zeros(Shape { bands: 1, ..shape }, sample_type);
+        band.bytes_mut().copy_from_slice(bytes);
+        band
+    };
+    bytes.chunks_exact(bytes.len() / shape.bands).map(band).collect()
+}
+
+/// A page of one bit for each pixel, as GDAL writes it.
+fn write_mask(file: &mut File, form: &Form, mask: &Plane) -> Fallible<Directory> {
+    const CODEC: Codec = Codec::plain(Compression::Deflate);
+    let own = vec![
+        Tag::new(TAG_NEW_SUBFILE_TYPE, TagValue::Long(vec![MASK])),
+        codes(TAG_SAMPLES_PER_PIXEL, [1]),
+        codes(TAG_BITS_PER_SAMPLE, [1]),
+        codes(TAG_PHOTOMETRIC_INTERPRETATION, [Photometric::Mask.to_code()]),
+    ];
+    let tags = [own, form.tags(), CODEC.tags()].concat();
+    let mut directory = Directory::new(tags, form.windows().count());
+    for (index, window) in form.windows().enumerate() {
+        let block = form.padded(mask.read(window)?);
+        let (shown, Shape { rows, cols, .. }) =
+            (block.map(|level| u8::from(level > 0.0)), block.shape());
+        let byte = |bits: &[u8]| bits.iter().zip((0..8).rev()).map(|(bit, at)| bit << at).sum();
+        let bytes: Vec<u8> = shown.chunks(cols).flat_map(|row| row.chunks(8).map(byte)).collect();
+        let packed = Samples::new(Shape::new(rows, cols.div_ceil(8), 1), bytes);
+        directory.write_block(file, index, &CODEC.encode(&packed)?)?;
+    }
+    Ok(directory)
 }

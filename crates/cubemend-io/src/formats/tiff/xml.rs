@@ -36,6 +36,10 @@ pub fn elements(xml: &str, names: &[&str]) -> Fallible<Vec<Element>> {
                     text: unescaped(&reader.read_text(tag.name()).map_err(damaged)?),
                 });
             }
+            Event::Empty(tag) if names.contains(&tag.local_name().as_ref()) => {
+                let (name, attributes) = (tag.local_name().as_ref().into(), attributes(&tag));
+                found.push(Element { name, attributes: attributes.collect(), text: String::new() });
+            }
             Event::Start(_) if open.len() == limits::NESTING => {
                 refuse!("the XML is nested more than {} deep", limits::NESTING)
             }

@@ -1,0 +1,96 @@
+//! What a TIFF has besides its cube and the metadata that all formats share.
+
+use std::fmt;
+use std::sync::Arc;
+
+use cubemend_cube::{Samples, Window};
+use tiff_core::{Compression, ExtraSample, LercAdditionalCompression};
+
+use crate::Result;
+
+/// A TIFF output repeats all of this. The default is a plain file of uncompressed strips.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct TiffExtras {
+    pub packing: Option<Packing>,
+    /// The rows and columns of a tile.
+    pub tile: Option<(usize, usize)>,
+    /// Whether the first three bands are red, green and blue.
+    pub is_rgb: bool,
+    pub alpha: Option<Alpha>,
+    pub mask: Option<Plane>,
+    pub control: GroundControl,
+    /// What the file has that no output gets.
+    pub dropped: Vec<&'static str>,
+}
+
+/// How the blocks are compressed.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Packing {
+    pub compression: Compression,
+    pub predictor: u16,
+    pub after_lerc: LercAdditionalCompression,
+}
+
+/// The band that says how opaque each pixel is. It is no part of the cube.
+#[derive(Clone, Debug)]
+pub(crate) struct Alpha {
+    /// Its place among the file's bands.
+    pub band: usize,
+    pub kind: ExtraSample,
+    pub name: Option<String>,
+    pub plane: Plane,
+}
+
+/// What places an image on the ground when no transform does.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct GroundControl {
+    /// For each point: its column, row and 0, then its x, y and z in the CRS.
+    pub points: Vec<[f64; 6]>,
+    /// The rational polynomial coefficients, in the order of their tag.
+    pub rpc: Option<Vec<f64>>,
+}
+
+/// One band on the pixels of the cube.
+#[derive(Clone)]
+pub(crate) struct Plane(pub Arc<dyn Fn(Window) -> Result<Samples> + Send + Sync>);
+
+impl Plane {
+    pub fn read(&self, window: Window) -> Result<Samples> {
+        self.0(window)
+    }
+
+    /// For each pixel of `window`, whether this band lets it show.
+    pub fn shown(&self, window: Window) -> Result<Vec<bool>> {
+        Ok(self.read(window)?.map(|opacity| opacity > 0.0))
+    }
+}
+
+impl fmt::Debug for Plane {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Plane")
+    }
+}
+
+impl TiffExtras {
+    /// For each pixel of `window`, whether the alpha or the mask band hides it, if there is either.
+    pub fn hidden(&self, window: Window) -> Result<Option<Vec<bool>>> {
+        let mut hidden = None;
+        for plane in self.alpha.iter().map(|alpha| &alpha.plane).chain(&self.mask) {
+            let hidden = hidden.get_or_insert_with(|| vec![false; window.rows * window.cols]);
+            hidden.iter_mut().zip(plane.shown(window)?).for_each(|(it, shown)| *it |= !shown);
+        }
+        Ok(hidden)
+    }
+
+    /// The names of the parts that no other format has room for.
+    pub fn parts(&self) -> Vec<String> {
+        let parts = [
+            ("alpha band", self.alpha.is_some()),
+            ("mask band", self.mask.is_some()),
+            ("ground control points", !self.control.points.is_empty()),
+            ("RPCs", self.control.rpc.is_some()),
+        ];
+        let present = parts.into_iter().filter_map(|(name, is_there)| is_there.then_some(name));
+        present.chain(self.dropped.iter().copied()).map(String::from).collect()
+    }
+}
