@@ -11,7 +11,7 @@ use std::sync::Mutex;
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-use xxhash_rust::xxh3::xxh3_64;
+use xxhash_rust::xxh3::{Xxh3, xxh3_64};
 
 use crate::{Error, ErrorKind, Result};
 
@@ -74,6 +74,11 @@ impl Journal {
 
     pub fn len(&self) -> usize {
         self.records.len()
+    }
+
+    /// The bytes in record number `record`.
+    pub fn size_of(&self, record: usize) -> u64 {
+        self.records[record].end - self.records[record].start
     }
 
     /// Drops all that follows the first `count` records.
@@ -153,7 +158,8 @@ fn lock(path: &Path) -> Result<File> {
 /// Where each record lies, up to the first that is cut short or damaged.
 fn whole_records(file: &mut File) -> io::Result<Vec<Range<u64>>> {
     let (size, mut position) = (file.metadata()?.len(), file.stream_position()?);
-    let (mut records, mut bytes) = (Vec::new(), Vec::new());
+    // A damaged length may claim most of the file, so a record is never held whole.
+    let (mut records, mut buffer) = (Vec::new(), vec![0; 1 << 16]);
     while position + FRAME_BYTES <= size {
         let mut frame = [[0; 8]; 2];
         file.read_exact(frame.as_flattened_mut())?;
@@ -161,9 +167,13 @@ fn whole_records(file: &mut File) -> io::Result<Vec<Range<u64>>> {
         if length > size - start {
             break;
         }
-        bytes.resize(length as usize, 0);
-        file.read_exact(&mut bytes)?;
-        if xxh3_64(&bytes) != hash {
+        let mut hasher = Xxh3::new();
+        for done in (0..length).step_by(buffer.len()) {
+            let part = (length - done).min(buffer.len() as u64) as usize;
+            file.read_exact(&mut buffer[..part])?;
+            hasher.update(&buffer[..part]);
+        }
+        if hasher.digest() != hash {
             break;
         }
         position = start + length;

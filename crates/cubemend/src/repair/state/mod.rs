@@ -3,14 +3,16 @@
 mod format_1;
 mod journal;
 mod schema;
+#[cfg(test)]
+mod tests;
 mod tiles;
 
 use std::path::{Path, PathBuf};
 use std::{fs, io};
 
 use cubemend_compute::Device;
-use cubemend_cube::Shape;
-use cubemend_io::Header;
+use cubemend_cube::{SampleType, Shape};
+use cubemend_io::{Header, limits};
 use serde_json::json;
 
 use journal::Journal;
@@ -76,10 +78,14 @@ impl StateFile {
                 printable(preamble.release)
             ));
         }
-        let ([height, width, bands], grid) = (identity.input.shape, preamble.grid);
-        let bounds = Shape::new(height, width, bands).window();
-        let tiling = Tiling { bounds, step: (grid.rows, grid.cols), margin: grid.margin };
-        Ok(Some((tiling, StoredTiles::new(journal, records)?)))
+        let (input, damaged) = (&identity.input, || self.refusal("its tiles do not fit the scene"));
+        let shape = Shape::new(input.shape[0], input.shape[1], input.shape[2]);
+        let tiling = tiling(preamble.grid, shape).ok_or_else(damaged)?;
+        let given = SampleType::ALL.into_iter().find(|known| known.name() == input.sample_type);
+        let size = run.options.recipe.output_type.for_input(given.ok_or_else(damaged)?).size();
+        let tiles = StoredTiles::new(journal, records)?;
+        let sizes = tiling.tiles().map(|tile| tile.kept.shape(shape.bands).samples() * size);
+        if tiles.have_sizes(sizes) { Ok(Some((tiling, tiles))) } else { Err(damaged()) }
     }
 
     /// Starts a state without tiles, in place of any other.
@@ -104,6 +110,13 @@ impl StateFile {
         let cause = format!("cannot resume, because {cause}; run without --resume");
         Error::new(ErrorKind::Resume, cause).about(&self.path)
     }
+}
+
+/// The tiles of `grid`, unless no release would have cut a scene of `shape` so.
+fn tiling(Grid { rows, cols, margin }: Grid, shape: Shape) -> Option<Tiling> {
+    let steps = margin.saturating_mul(2).max(8)..=2 * limits::SIDE;
+    let is_sound = steps.contains(&rows) && steps.contains(&cols);
+    is_sound.then_some(Tiling { bounds: shape.window(), step: (rows, cols), margin })
 }
 
 /// All that settles the bytes of a run's tiles. The number of threads does not.

@@ -35,6 +35,12 @@ impl StoredTiles {
         (self.journal.len() - self.first_record) / 2
     }
 
+    /// Whether the tiles have these `sizes` in bytes, as far as they go.
+    pub(super) fn have_sizes(&self, mut sizes: impl Iterator<Item = usize>) -> bool {
+        let size_of = |tile| self.journal.size_of(self.record_of(tile));
+        (0..self.count()).all(|tile| sizes.next().is_some_and(|size| size as u64 == size_of(tile)))
+    }
+
     pub fn push(&mut self, samples: &Samples, history: &[Residuals]) -> Result<()> {
         let stored = |&Residuals { sparse, prior, change }| Iteration { sparse, prior, change };
         self.journal.append(samples.bytes())?;
