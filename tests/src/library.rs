@@ -119,22 +119,26 @@ fn chunks_under_one_model_come_close_to_a_single_run() {
     let damaged = without(&damaged, |row, col, _| {
         is_outside(row, col) || (row.abs_diff(40) < 3 && col.abs_diff(48) < 3)
     });
-    let census = chunks::census(array(&damaged), &options()).unwrap();
-    let Layout { background, crops } = Layout::new([80, 96], &census, &options()).unwrap();
+    let cores: Vec<_> = shape.window().blocks(40, 48).collect();
+    let census = |&core: &Window| {
+        chunks::census(array(&damaged.crop(core)), [core.row, core.col], &options()).unwrap()
+    };
+    let censuses: Vec<_> = cores.iter().map(census).collect();
+    let Layout { map, crops, outline } = Layout::new([80, 96], &censuses, &options()).unwrap();
     let part = |window: Window| Part {
         origin: [window.row, window.col],
         cube: array(&damaged.crop(window)),
-        background: window.positions().map(|(row, col)| background[row * 96 + col]).collect(),
+        map: window.positions().map(|(row, col)| map[row * 96 + col]).collect(),
     };
-    let fitted = SceneModel::fit(crops.into_iter().map(part).collect(), &options());
+    let fitted = SceneModel::fit(crops.into_iter().map(part).collect(), &outline, &options());
     let fitted = fitted.unwrap().to_bytes();
-    let model = SceneModel::from_bytes(&fitted).unwrap();
     assert!(SceneModel::from_bytes(&fitted[1..]).is_err());
 
     let mut joined = Samples::from(damaged.clone());
-    for core in shape.window().blocks(40, 48) {
-        let window = core.grown(chunks::MARGIN, shape.window());
-        let repaired = model.repair(part(window), &options()).unwrap();
+    for core in cores {
+        let (window, model) =
+            (core.grown(chunks::MARGIN, shape.window()), SceneModel::from_bytes(&fitted));
+        let (repaired, _) = model.unwrap().repair(part(window), &options()).unwrap();
         joined.paste(core.row, core.col, &repaired.crop(core.within(window)));
     }
     let single = cubemend::inpaint(array(&damaged), &options()).unwrap().values;

@@ -1,6 +1,6 @@
 //! What counts as missing, and what is filled.
 
-use cubemend_cube::{Cube, Metadata, Shape};
+use cubemend_cube::{Cube, Metadata, Samples, Shape};
 use serde_json::{Value, json};
 
 use crate::support::*;
@@ -195,4 +195,102 @@ fn a_band_that_is_observed_in_one_small_place_of_a_large_scene_is_not_empty() {
     let folder = Folder::with(&damaged);
     folder.inpaint("in.npy -o out.npy --report report.json --iterations 1");
     assert_eq!(folder.json("report.json")["interpolated_bands"], json!([]));
+}
+
+#[test]
+fn a_border_whose_fill_differs_by_band_gets_a_hint_and_is_left_on_request() {
+    let given = edited(&noisy(&scene(SHAPE)), |row, col, band, value| match (row, col) {
+        _ if is_outside(row, col) => -0.9999 * (1.0 + 0.01 * band as f32),
+        (20 | 31, _) => f32::NAN,
+        _ => value,
+    });
+    let (folder, outside) = (Folder::with(&given), count_pixels(is_outside));
+    folder.inpaint("in.npy -o plain.npy --report plain.json");
+    assert_eq!(folder.json("plain.json")["defects"]["flat_pixels"], outside);
+
+    folder.inpaint("in.npy -o out.npy --detect");
+    let repaired = folder.cube("out.npy");
+    assert_eq!(rmse_where(&repaired, &given, |row, col, _| is_outside(row, col)), 0.0);
+    assert!(
+        rmse_where(&repaired, &scene(SHAPE), |row, col, _| [20, 31].contains(&row)
+            && !is_outside(row, col))
+            < NOISE
+    );
+}
+
+#[test]
+fn a_small_signal_on_a_huge_offset_is_repaired_as_well_as_without_it() {
+    let (clean, damaged) = striped(SHAPE);
+    let damaged = without(&damaged, |_, _, band| band == 5);
+    // The offset of the first band, what each further one adds, and the unit of the signal.
+    for (offset, slope, unit) in
+        [(1e9, 0.0, 1.0), (-1e12, 3e11, 1.0), (1.0, 0.0, 1e-11), (2e3, 0.0, 1.0)]
+    {
+        let offsets = || (0..SHAPE.bands).map(|band| offset + slope * band as f64).cycle();
+        let stored =
+            damaged.values().iter().zip(offsets()).map(|(&v, by)| f64::from(v) * unit + by);
+        let folder = Folder::new();
+        folder.write("in.npy", Samples::new(SHAPE, stored.collect()), Metadata::default());
+        folder.inpaint("in.npy -o out.npy");
+        let found = folder.read("out.npy").1.map(|value| value).into_iter().zip(offsets());
+        let signal =
+            Cube::new(SHAPE, found.map(|(value, by)| ((value - by) / unit) as f32).collect());
+        let error = rmse_where(&signal, &clean, |_, _, band| band != 5 || slope == 0.0);
+        assert!(error < 0.4 * NOISE, "{error} on {offset}");
+    }
+}
+
+#[test]
+fn only_a_mask_that_marks_nearly_everything_gets_a_warning() {
+    let folder = Folder::with(&noisy(&scene(SHAPE)));
+    let warnings = |period: usize, flags: &str| {
+        let mask = Cube::from_fn(SHAPE, |row, col, _| ((row + col) % period != 0).into());
+        folder.write("mask.npy", mask, Metadata::default());
+        folder
+            .run(&quick(&format!("in.npy -o out.npy --force --quiet --mask mask.npy {flags}")))
+            .stderr
+    };
+    assert_says(
+        &warnings(12, "--invert-mask"),
+        "91% of the samples as missing, so it may be inverted",
+    );
+    assert_eq!([warnings(12, ""), warnings(3, "--invert-mask")], ["", ""]);
+}
+
+#[test]
+fn what_a_mask_band_hides_is_background_wherever_it_lies() {
+    let is_hidden = |row: usize, col: usize| (10..14).contains(&row) && (20..26).contains(&col);
+    let given =
+        edited(&striped(SHAPE).1, |row, col, _, v| if is_hidden(row, col) { 50.0 } else { v });
+    let folder = Folder::new();
+    folder.write("in.tif", given.clone(), Metadata::default());
+    let shown =
+        Cube::from_fn(Shape { bands: 1, ..SHAPE }, |row, col, _| (!is_hidden(row, col)).into());
+    folder.write("shown.tif", shown, Metadata::default());
+    std::fs::rename(folder.path("shown.tif"), folder.path("in.tif.msk")).unwrap();
+
+    assert_says(&folder.inpaint("in.tif -o out.tif"), "in 24 pixels of background");
+    let repaired = folder.cube("out.tif");
+    assert_eq!(rmse_where(&repaired, &given, |row, col, _| is_hidden(row, col)), 0.0);
+    assert!(rmse_where(&repaired, &scene(SHAPE), |row, col, _| !is_hidden(row, col)) < 0.4 * NOISE);
+}
+
+#[test]
+fn a_missions_quality_file_is_pointed_to_and_never_has_the_border_filled() {
+    let (folder, cube, flags) = (Folder::new(), "E-SPECTRAL_IMAGE.TIF", "E-QL_PIXELMASK.TIF");
+    let is_flagged = |row, col, band| is_outside(row, col) || (col, band) == (35, 4);
+    let damaged =
+        edited(&swath(), |r, c, b, value| if is_flagged(r, c, b) { value + 9.0 } else { value });
+    folder.write(cube, damaged, Metadata::default());
+    folder.write(
+        flags,
+        Cube::from_fn(SHAPE, |r, c, b| is_flagged(r, c, b).into()),
+        Metadata::default(),
+    );
+    assert_says(&folder.inpaint(&format!("{cube} -o plain.npy")), &format!("--mask {flags}"));
+
+    let summary = folder.inpaint(&format!("{cube} -o out.npy --keep-observed --mask {flags}"));
+    let repaired = folder.cube("out.npy");
+    assert!(!summary.contains("--mask") && repaired.spectrum(40, 59)[0].is_nan());
+    assert!(rmse_where(&repaired, &scene(SHAPE), |r, c, _| !is_outside(r, c)) < 1.1 * NOISE);
 }

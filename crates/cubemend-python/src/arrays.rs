@@ -9,7 +9,7 @@ use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 use pyo3::types::PyByteArray;
 
-/// Where a part lies in its scene, and which of its pixels are background.
+/// Where a part lies in its scene, and its share of the scene's map.
 pub type Place = ([usize; 2], PyBuffer<u8>);
 
 /// The twin of `cubemend._raw.RawCube`.
@@ -38,16 +38,12 @@ impl RawCube<'_> {
         Ok(self.wavelengths.iter().cloned().fold(cube, Cube::wavelengths))
     }
 
-    pub fn part<T: Sample>(&self, (origin, background): &Place) -> PyResult<Part<T>> {
-        Ok(Part {
-            cube: self.cube()?,
-            origin: *origin,
-            background: flags_of(self.values.py(), background)?,
-        })
+    pub fn part<T: Sample>(&self, (origin, map): &Place) -> PyResult<Part<T>> {
+        Ok(Part { cube: self.cube()?, origin: *origin, map: map.to_vec(self.values.py())? })
     }
 }
 
-pub fn values_of<T: Pod>(py: Python<'_>, bytes: &PyBuffer<u8>) -> PyResult<Vec<T>> {
+fn values_of<T: Pod>(py: Python<'_>, bytes: &PyBuffer<u8>) -> PyResult<Vec<T>> {
     let mut values = vec![T::zeroed(); bytes.len_bytes() / size_of::<T>()];
     bytes.copy_to_slice(py, bytemuck::cast_slice_mut(&mut values))?;
     Ok(values)

@@ -2,7 +2,7 @@
 
 use std::ffi::OsString;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, mpsc};
 use std::time::Duration;
 use std::{io, panic, thread};
 
@@ -18,6 +18,7 @@ const PULSE: Duration = Duration::from_millis(50);
 pub struct Call<'py> {
     pub options: Vec<(String, OsString)>,
     progress: Option<Bound<'py, PyAny>>,
+    warn: Option<Bound<'py, PyAny>>,
 }
 
 impl Call<'_> {
@@ -45,6 +46,8 @@ impl Call<'_> {
         let options = options.cancel(cancel.clone()).on_progress(move |progress| {
             *post.lock().expect("a store does not panic") = Some(progress);
         });
+        let (warn, warnings) = mpsc::channel();
+        let options = options.on_warning(move |warning| _ = warn.send(warning.to_owned()));
         let pulse = || {
             py.check_signals()?;
             let latest: Option<Progress> = news.lock().expect("a store does not panic").take();
@@ -69,6 +72,9 @@ impl Call<'_> {
             }
             cancel.cancel();
             let result = py.detach(|| worker.join()).unwrap_or_else(|p| panic::resume_unwind(p));
+            if let Some(warn) = &self.warn {
+                warnings.try_iter().try_for_each(|warning| warn.call1((warning,)).map(drop))?;
+            }
             watched.and_then(|()| result.map_err(exception))
         })
     }

@@ -14,15 +14,17 @@ mod _native {
     use cubemend::chunks::{self, Layout, SceneModel};
     use cubemend::cli;
     use cubemend_cube::with_sample_type;
-    use pyo3::buffer::PyBuffer;
     use pyo3::prelude::*;
     use pyo3::pybacked::PyBackedBytes;
     use pyo3::types::PyByteArray;
 
-    use crate::arrays::{Place, RawCube, bytes_of, values_of};
+    use crate::arrays::{Place, RawCube, bytes_of};
     use crate::calls::{Call, exception};
 
     type Bytes<'py> = Bound<'py, PyByteArray>;
+
+    /// The first row and column, and how many there are.
+    type Crop = [usize; 4];
 
     /// A report's summary, and its JSON.
     type Report = (String, String);
@@ -82,65 +84,72 @@ mod _native {
     }
 
     #[pyfunction]
-    fn census<'py>(
-        py: Python<'py>,
-        chunk: RawCube<'py>,
-        call: Call<'py>,
-    ) -> PyResult<Bound<'py, PyByteArray>> {
+    fn census(
+        py: Python<'_>,
+        chunk: RawCube<'_>,
+        corner: [usize; 2],
+        call: Call<'_>,
+    ) -> PyResult<Vec<u8>> {
         with_sample_type!(chunk.sample_type()?, T => {
             let chunk = chunk.cube::<T>()?;
-            Ok(bytes_of(py, &call.run(py, |options| chunks::census(chunk, options))?))
+            call.run(py, |options| chunks::census(chunk, corner, options))
         })
     }
 
     #[pyfunction]
-    fn layout<'py>(
-        py: Python<'py>,
+    fn layout(
+        py: Python<'_>,
         size: [usize; 2],
-        census: PyBuffer<u8>,
-        call: Call<'py>,
-    ) -> PyResult<(Bound<'py, PyByteArray>, Vec<[usize; 4]>)> {
-        let census = values_of(py, &census)?;
-        let Layout { background, crops } =
-            call.run(py, |options| Layout::new(size, &census, options))?;
+        censuses: Vec<PyBackedBytes>,
+        call: Call<'_>,
+    ) -> PyResult<(Vec<u8>, Vec<Crop>, Vec<u8>)> {
+        let Layout { map, crops, outline } =
+            call.run(py, |options| Layout::new(size, &censuses, options))?;
         let crops = crops.iter().map(|crop| [crop.row, crop.col, crop.rows, crop.cols]);
-        Ok((bytes_of(py, &background), crops.collect()))
+        Ok((map, crops.collect(), outline))
     }
 
     #[pyfunction]
     fn fit(
         py: Python<'_>,
         crops: Vec<(RawCube<'_>, Place)>,
+        outline: &[u8],
         call: Call<'_>,
     ) -> PyResult<(Vec<u8>, bool)> {
         with_sample_type!(crops[0].0.sample_type()?, T => {
             let crops = crops.iter().map(|(crop, place)| crop.part::<T>(place));
             let crops = crops.collect::<PyResult<_>>()?;
-            let model = call.run(py, |options| SceneModel::fit(crops, options))?;
-            Ok((model.to_bytes(), model.has_stripes()))
+            let model = call.run(py, |options| SceneModel::fit(crops, outline, options))?;
+            Ok((model.to_bytes(), model.wants_sums()))
         })
     }
 
     #[pyfunction]
-    fn line_sums(
+    fn sums(
         py: Python<'_>,
         model: &[u8],
         chunk: RawCube<'_>,
         place: Place,
+        own: [usize; 2],
         call: Call<'_>,
     ) -> PyResult<Vec<u8>> {
-        let model = SceneModel::from_bytes(model).map_err(exception)?;
         with_sample_type!(chunk.sample_type()?, T => {
             let chunk = chunk.part::<T>(&place)?;
-            call.run(py, |options| model.line_sums(chunk, options))
+            call.run(py, |options| SceneModel::from_bytes(model)?.sums(chunk, own, options))
         })
     }
 
     #[pyfunction]
-    fn refit_stripes(py: Python<'_>, model: &[u8], sums: Vec<PyBackedBytes>) -> PyResult<Vec<u8>> {
-        let mut model = SceneModel::from_bytes(model).map_err(exception)?;
-        py.detach(|| model.refit_stripes(&sums)).map_err(exception)?;
-        Ok(model.to_bytes())
+    fn complete(
+        py: Python<'_>,
+        model: &[u8],
+        sums: Vec<PyBackedBytes>,
+        call: Call<'_>,
+    ) -> PyResult<Vec<u8>> {
+        call.run(py, |options| {
+            let mut model = SceneModel::from_bytes(model)?;
+            model.complete(&sums, options).map(|()| model.to_bytes())
+        })
     }
 
     #[pyfunction]
@@ -150,11 +159,23 @@ mod _native {
         chunk: RawCube<'py>,
         place: Place,
         call: Call<'py>,
-    ) -> PyResult<Bound<'py, PyByteArray>> {
-        let model = SceneModel::from_bytes(model).map_err(exception)?;
+    ) -> PyResult<(Bytes<'py>, Vec<u8>)> {
         with_sample_type!(chunk.sample_type()?, T => {
             let chunk = chunk.part::<T>(&place)?;
-            Ok(bytes_of(py, call.run(py, |options| model.repair(chunk, options))?.bytes()))
+            let (samples, account) =
+                call.run(py, |options| SceneModel::from_bytes(model)?.repair(chunk, options))?;
+            Ok((bytes_of(py, samples.bytes()), account))
         })
+    }
+
+    #[pyfunction]
+    fn report(
+        py: Python<'_>,
+        model: &[u8],
+        accounts: Vec<PyBackedBytes>,
+        call: Call<'_>,
+    ) -> PyResult<Report> {
+        let report = |options: &_| SceneModel::from_bytes(model)?.report(&accounts, options);
+        Ok(texts(&call.run(py, report)?))
     }
 }

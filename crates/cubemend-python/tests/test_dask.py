@@ -1,8 +1,13 @@
 """Dask arrays and archives of files, on two worker processes."""
 
 import os
+import re
 import signal
+import subprocess
+import sys
+from pathlib import Path
 
+import dask
 import dask.array as da
 import numpy as np
 import pytest
@@ -139,3 +144,78 @@ def test_chunks_share_one_pattern_of_stripes(client, scene, quick):
     assert np.abs(left).max() < 0.005
     kept = (cubemend.inpaint(cube, ignore=["stripes", "outliers"], **quick) - clean).mean(0)
     assert np.abs(kept.compute()).max() > 0.1
+
+
+def test_the_report_is_that_of_a_single_run_and_costs_no_second_repair(scene, quick, monkeypatch):
+    damaged = scene(130, 200, 8)[1]
+    damaged[np.add.outer(np.arange(130), np.arange(200)) < 50] = np.nan
+    damaged[..., 4], damaged[:, 100, :4] = np.nan, 0
+    expected = cubemend.inpaint(damaged, return_report=True, **quick)[1].to_dict()
+
+    repair, repairs = cubemend._native.repair, []
+    monkeypatch.setattr(cubemend._native, "repair", lambda *it: repairs.append(1) or repair(*it))
+    lazy = cubemend.inpaint(da.from_array(damaged, (64, 64, 8)), return_report=True, **quick)
+    report = dask.compute(*lazy, scheduler="threads")[1]
+    assert len(repairs) == report.to_dict()["tiles"] == 6
+    for name in ["shape", "type", "settings", "missing", "interpolated_bands", "noise", "rank"]:
+        assert report.to_dict()[name] == expected[name], name
+    assert report.fill_rmse == expected["fill_error"]["rmse"]
+    assert "1 band (5), being empty" in repr(report)
+
+
+@pytest.mark.parametrize("scheduler", ["threads", "distributed"])
+def test_warnings_reach_the_caller_and_the_report(client, scene, quick, scheduler):
+    clean = scene(130, 200, 6)[0]
+    observed = np.random.default_rng(1).random((130, 200)) < 0.1
+    cube = da.from_array(clean, (64, 64, 6))
+    lazy = cubemend.inpaint(cube, observed, training_steps=9, return_report=True, **quick)
+    with pytest.warns(cubemend.RepairWarning) as caught:
+        report = dask.compute(*lazy, scheduler=scheduler)[1]
+    mask, option = report.to_dict()["warnings"]
+    assert "may be inverted" in mask
+    assert "no effect" in option
+    assert {str(warning.message) for warning in caught} >= {mask, option}
+
+
+@pytest.mark.filterwarnings("error::cubemend.RepairWarning")
+def test_a_wide_hole_shows_no_seam_and_raises_no_doubt_of_the_mask(client, scene, quick):
+    clean = scene(256, 256, 6)[0] + np.linspace(0, 1, 256, dtype="f4")[:, None, None]
+    noisy = clean + 0.01 * np.random.default_rng(1).standard_normal(clean.shape, "f4")
+    observed = np.ones((256, 256), bool)
+    # It covers one chunk with all its margins.
+    observed[40:170, 44:160] = False
+    lazy = cubemend.inpaint(da.from_array(noisy, (64, 64, 6)), observed, **quick)
+    hole = np.s_[40:170, 44:160]
+    chunked, single = lazy.compute()[hole], cubemend.inpaint(noisy, observed, **quick)[hole]
+    assert decibels(chunked, clean[hole]) > decibels(single, clean[hole]) - 1
+    for axis, start in enumerate([40, 44]):
+        steps = np.abs(np.diff(chunked, axis=axis)).mean((1 - axis, 2))
+        for seam in 63 - start, 127 - start:
+            assert steps[seam] < 1.5 * max(steps[seam - 1], steps[seam + 1])
+
+
+def test_chunks_share_the_origin_of_a_small_signal(scene, quick):
+    clean, damaged = scene(130, 200, 6)
+    cube = da.from_array(1e9 + damaged.astype("f8"), (64, 64, 6))
+    assert decibels(cubemend.inpaint(cube, **quick).compute(scheduler="threads") - 1e9, clean) > 40
+
+
+def test_the_manuals_example_goes_from_zarr_to_zarr(scene, tmp_path, monkeypatch):
+    manual = (Path(__file__).parents[3] / "docs/python.md").read_text(encoding="utf-8")
+    (example,) = (it for it in re.findall(r"```python\n(.*?)```", manual, re.S) if "to_zarr" in it)
+    clean, damaged = scene(100, 140, 8)
+    given = xr.Dataset(
+        {"reflectance": (("y", "x", "wavelength"), damaged, {"units": "1"})},
+        {"wavelength": np.linspace(400, 900, 8)},
+        {"title": "Field 7"},
+    )
+    monkeypatch.chdir(tmp_path)
+    given.chunk(y=64, x=64, wavelength=4).to_zarr("scene.zarr", consolidated=False)
+    Path("example.py").write_text(example, encoding="utf-8")
+    done = subprocess.run([sys.executable, "example.py"], capture_output=True, check=True)
+
+    fixed = xr.load_dataset("fixed.zarr", engine="zarr")
+    assert fixed.identical(given.copy(data={"reflectance": fixed.reflectance.values}))
+    assert not fixed.reflectance.isnull().any()
+    assert decibels(fixed.reflectance.values, clean) > 40
+    assert f"{np.isnan(damaged).sum():,} samples".encode() in done.stdout

@@ -75,7 +75,8 @@ def inpaint(
         mask: True or non-zero where the cube is **observed**, for each pixel or each sample.
         return_error: Whether to return the standard error of each sample too, as float32. It is NaN
             where nothing can be known. A Dask array has none.
-        return_report: Whether to return a `Report` too. A Dask array has none.
+        return_report: Whether to return a `Report` too. That of a Dask array is delayed: compute
+            it together with the array, or the repair runs twice.
         **options: `band_axis`, `wavelengths`, `progress(stage, fraction)`, and the flags of
             `cubemend inpaint` with `_` for `-`, such as `method="lrs-pnp"` or `keep_observed=True`.
 
@@ -112,12 +113,13 @@ def inpaint(
     elif is_labelled and len(axes.order) == 3:
         wavelengths = _labelled.wavelengths(cube, axes.order[2])
 
+    report: Any
     if _is_lazy(data):
         from . import _chunked
 
-        if return_error or return_report or call.progress:
-            raise ValueError("a Dask array is repaired lazily, with no errors, report or progress")
-        repaired = _chunked.inpaint(axes.to_cube(data), observed, wavelengths, call)
+        if return_error or call.progress:
+            raise ValueError("a Dask array is repaired lazily, with no errors or progress")
+        repaired, report = _chunked.inpaint(axes.to_cube(data), observed, wavelengths, call)
     else:
         samples = Samples(axes.to_cube(data))
         raw = samples.raw(None if observed is None else np.asarray(observed), wavelengths)

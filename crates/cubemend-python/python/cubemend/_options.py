@@ -68,10 +68,11 @@ class FileOptions(Options, total=False):
 
 @dataclass(frozen=True)
 class Call:
-    """Options as they would be typed, and who hears of the progress."""
+    """Options as they would be typed, and who hears of the progress and of warnings."""
 
     options: list[tuple[str, str]]
     progress: Progress | None = None
+    warn: Callable[[str], object] | None = None
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> Self:

@@ -1,6 +1,7 @@
 """What a repair found and did."""
 
 import json
+import sys
 import warnings
 from typing import Any
 
@@ -52,3 +53,9 @@ def warn(report: Report) -> None:
     """Gives the report's warnings to the caller of the function that calls this."""
     for message in report.to_dict()["warnings"]:
         warnings.warn(message, RepairWarning, stacklevel=3)
+
+
+def warn_from_task(message: str) -> None:
+    """Gives a warning to whoever computes the task: on a cluster, that is the client."""
+    # A process that has not imported `distributed` is none of its workers.
+    getattr(sys.modules.get("distributed"), "warn", warnings.warn)(message, RepairWarning)

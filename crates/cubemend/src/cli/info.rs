@@ -68,6 +68,7 @@ struct Info<'a> {
     product: Option<&'a str>,
     variable: Option<&'a str>,
     other_variables: &'a [String],
+    quality_file: Option<String>,
     streams: bool,
     shape: Shape,
     #[serde(rename = "type")]
@@ -92,6 +93,7 @@ impl<'a> Info<'a> {
             product: header.product,
             variable: header.variable.as_deref(),
             other_variables: &header.other_variables,
+            quality_file: header.quality_file.as_ref().map(|path| path.display().to_string()),
             streams: header.streams,
             shape: header.shape,
             sample_type: header.sample_type,
@@ -179,6 +181,9 @@ impl fmt::Display for Info<'_> {
         f.line("cube", format_args!("{size}, {}", self.sample_type))?;
         self.write_metadata(f)?;
         self.write_missing(f)?;
+        if let Some(path) = &self.quality_file {
+            f.line("quality file", format_args!("{path}; see --mask"))?;
+        }
         self.measured.iter().try_for_each(|measured| measured.write(f, None))
     }
 }

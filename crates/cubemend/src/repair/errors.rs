@@ -22,8 +22,7 @@ const ROUNDING: f64 = 1.0 / 12.0;
 
 /// The header of the errors of `cube`. They are differences, so its gains hold but not its offsets.
 pub(crate) fn header(cube: &Header) -> Header {
-    let mut header = Header::new(cube.shape, SampleType::F32);
-    (header.layout, header.interleave) = (cube.layout.clone(), cube.interleave);
+    let mut header = cube.alike(SampleType::F32);
     header.metadata = cube.metadata.clone();
     let metadata = &mut header.metadata;
     (metadata.offsets, metadata.no_data) = (None, Some(f64::NAN));

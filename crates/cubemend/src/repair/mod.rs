@@ -5,7 +5,7 @@
 mod engine;
 pub(crate) mod errors;
 mod mosaic;
-mod overview;
+pub(crate) mod overview;
 mod pipeline;
 mod plan;
 mod state;
@@ -15,13 +15,13 @@ mod tiling;
 use std::slice;
 
 use cubemend_compute::Device;
-use cubemend_cube::Samples;
+use cubemend_cube::{Cube, Samples};
 use cubemend_io::{Header, Source};
 use cubemend_solver::{LineSums, Model, Settings, unused_settings};
 
 use engine::Engine;
 pub(crate) use mosaic::Mosaic;
-use overview::Overview;
+use overview::{Means, Overview};
 use plan::Plan;
 use state::StoredTiles;
 pub(crate) use state::{History, StateFile};
@@ -60,7 +60,7 @@ pub(crate) fn repair(scene: &Scene, state: Option<&StateFile>, run: &Run) -> Res
     if stored.is_none() && !plan.tiling.is_single() {
         stored = state.map(|state| state.create(identity, plan.tiling)).transpose()?;
     }
-    solve(scene, plan, stored, engine, run)
+    solve(scene, plan, stored, None, engine, run)
 }
 
 /// The model that a repair of `scene` would use.
@@ -79,10 +79,20 @@ pub(crate) fn fit_to_parts(parts: &[Scene], run: &Run) -> Result<Model> {
     fit(parts, &mut Engine::open(run)?, run)
 }
 
-/// Repairs a part of the scene that `model` was fitted to.
-pub(crate) fn with_model(part: &Scene, model: Model, run: &Run) -> Result<Outcome> {
+/// The cube of an [`Overview`], for a scene that is never seen whole.
+pub(crate) fn repair_means(means: Means, model: &Model, run: &Run) -> Result<Cube> {
+    means.repair(model, &mut Engine::open(run)?, run)
+}
+
+/// Repairs a part of the scene that `model` was fitted to, and that any `overview` shows.
+pub(crate) fn with_model(
+    part: &Scene,
+    model: Model,
+    overview: Option<Overview>,
+    run: &Run,
+) -> Result<Outcome> {
     let engine = Engine::open(run)?;
-    solve(part, Plan::new(part, model, None, engine.device(), run), None, engine, run)
+    solve(part, Plan::new(part, model, None, engine.device(), run), None, overview, engine, run)
 }
 
 pub(crate) fn nothing_observed() -> Error {
@@ -117,13 +127,17 @@ fn solve(
     scene: &Scene,
     plan: Plan,
     stored: Option<StoredTiles>,
+    overview: Option<Overview>,
     mut engine: Engine,
     run: &Run,
 ) -> Result<Outcome> {
     let header = Header::new(scene.header().shape, scene.output().sample_type);
     let mut mosaic = Mosaic::new(header, plan.tiling, scene.output().no_data.clone(), stored)?;
     let resumed_tiles = mosaic.histories().len();
-    let overview = Overview::if_needed(scene, &plan, &mut engine, run)?;
+    let overview = match overview {
+        None => Overview::if_needed(scene, &plan, &mut engine, run)?,
+        given => given,
+    };
     pipeline::fill(&mut mosaic, scene, &plan, overview.as_ref(), &mut engine, run)?;
     Ok(Outcome {
         model: plan.model,

@@ -3,7 +3,11 @@
 //! The whole scene is repaired once at a low resolution. Pixels far from any observation take their
 //! values from there, and tiles treat them as observed. So neighbours agree on what is in the hole.
 
+use std::ops::Range;
+
 use cubemend_cube::{Cube, Observation, Region, Shape, Window};
+use cubemend_solver::Model;
+use serde::{Deserialize, Serialize};
 
 use super::engine::Engine;
 use super::plan::Plan;
@@ -15,16 +19,23 @@ use crate::{Result, Stage};
 const MAX_PIXELS: usize = 192 * 192;
 
 /// A repaired scene at a low resolution.
-pub(super) struct Overview {
+pub(crate) struct Overview {
     cube: Cube,
     /// The side of the square of the scene's pixels that each of these stands for.
     factor: usize,
+    /// The first of those squares, counted in the larger scene that this may be a part of.
+    corner: [usize; 2],
     /// The pixels of the scene that are anchored to it.
     deep: Region,
 }
 
 impl Overview {
-    pub fn if_needed(
+    /// For a part of the scene that `cube` shows, with the part's `deep` pixels.
+    pub fn new(cube: Cube, factor: usize, deep: Region) -> Self {
+        Self { cube, factor, corner: [0, 0], deep }
+    }
+
+    pub(super) fn if_needed(
         scene: &Scene,
         plan: &Plan,
         engine: &mut Engine,
@@ -33,26 +44,16 @@ impl Overview {
         if plan.tiling.is_single() {
             return Ok(None);
         }
-        let Shape { rows, cols, .. } = scene.header().shape;
-        // Every stretch that stays unanchored is then narrower than the overlap of two tiles.
-        let reach = (plan.tiling.margin / 2).max(4);
-        let near = Region::from_fn(rows, cols, |r, c| scene.is_pixel_observed(r, c)).dilated(reach);
-        let deep =
-            Region::from_fn(rows, cols, |r, c| !near.contains(r, c) && !scene.is_unwanted(r, c));
+        let (shape, margin) = (scene.header().shape, plan.tiling.margin);
+        let is_observed = |row, col| scene.is_pixel_observed(row, col);
+        let deep = deep_pixels(shape.window(), margin, is_observed, |r, c| scene.is_unwanted(r, c));
         if deep.count() == 0 {
             return Ok(None);
         }
-        let limit = plan.tiling.largest_window().min(MAX_PIXELS);
-        let fits = |&factor: &usize| rows.div_ceil(factor) * cols.div_ceil(factor) <= limit;
-        let factor = (2..).find(fits).expect("one pixel fits");
-        let mut small = shrink(scene, factor, run)?;
-        engine.repair(&plan.model, &mut small, &run.monitor(Stage::Overview, 0, 1))?;
-        let mut cube = small.cube;
-        // The model has nothing to say about values in an empty band, so anchors give none.
-        let empty: Vec<_> =
-            (0..cube.shape().bands).filter(|&b| !scene.is_band_observed(b)).collect();
-        cube.spectra_mut().for_each(|spectrum| empty.iter().for_each(|&b| spectrum[b] = f32::NAN));
-        Ok(Some(Self { cube, factor, deep }))
+        let factor = factor(shape.window(), plan.tiling.largest_window());
+        let means = Means::of(scene, shape, factor, run)?;
+        let corner = [means.window.row, means.window.col];
+        Ok(Some(Self { cube: means.repair(&plan.model, engine, run)?, factor, corner, deep }))
     }
 
     /// Gives the deep pixels of `piece` their values, by bilinear interpolation.
@@ -63,12 +64,16 @@ impl Overview {
             let (before, past) = ((position as usize).min(length - 1), position.fract());
             [(before, 1.0 - past), ((before + 1).min(length - 1), past)]
         };
+        // From the rows and columns of the scene to those that the overview starts from.
+        let origin = piece.observation.origin.unwrap_or_default();
+        let [top, left] = [origin[0] - piece.window.row, origin[1] - piece.window.col];
+        let [first_row, first_col] = self.corner.map(|at| at * self.factor);
         let pixels = piece.window.positions().zip(piece.observation.cube.spectra_mut());
         for ((row, col), spectrum) in pixels.filter(|&((row, col), _)| self.deep.contains(row, col))
         {
             spectrum.fill(0.0);
-            for (row, down) in between(row, rows) {
-                for (col, across) in between(col, cols) {
+            for (row, down) in between(top + row - first_row, rows) {
+                for (col, across) in between(left + col - first_col, cols) {
                     let corner = spectrum.iter_mut().zip(self.cube.spectrum(row, col));
                     corner.for_each(|(value, known)| *value += down * across * known);
                 }
@@ -77,28 +82,103 @@ impl Overview {
     }
 }
 
-/// The mean of what is observed in each square of `factor` × `factor` pixels.
-fn shrink(scene: &Scene, factor: usize, run: &Run) -> Result<Observation> {
-    let (whole, bands) = (scene.header().shape, scene.bands().len());
-    let shape = Shape::new(whole.rows.div_ceil(factor), whole.cols.div_ceil(factor), bands);
-    let (mut sums, mut counts) = (vec![0.0; shape.samples()], vec![0.0f32; shape.samples()]);
-    let mut background = vec![true; shape.pixels()];
-    let gather = |strip: Window, Observation { cube, background: unwanted, .. }| {
-        for (((row, col), spectrum), is_unwanted) in
-            strip.positions().zip(cube.spectra()).zip(unwanted)
-        {
-            let pixel = row / factor * shape.cols + col / factor;
-            background[pixel] &= is_unwanted;
-            let totals = sums[pixel * bands..].iter_mut().zip(&mut counts[pixel * bands..]);
-            for (&value, (sum, count)) in spectrum.iter().zip(totals) {
-                *sum += if value.is_nan() { 0.0 } else { value };
-                *count += if value.is_nan() { 0.0 } else { 1.0 };
+/// The pixels that are too far from any observation for tiles with this `margin` to agree on.
+pub(crate) fn deep_pixels(
+    Window { rows, cols, .. }: Window,
+    margin: usize,
+    is_observed: impl Fn(usize, usize) -> bool,
+    is_unwanted: impl Fn(usize, usize) -> bool,
+) -> Region {
+    // Every stretch that stays unanchored is then narrower than the overlap of two tiles.
+    let near = Region::from_fn(rows, cols, is_observed).dilated((margin / 2).max(4));
+    Region::from_fn(rows, cols, |row, col| !near.contains(row, col) && !is_unwanted(row, col))
+}
+
+/// How many times smaller than the scene an overview must be, to have at most `pixels`.
+pub(crate) fn factor(Window { rows, cols, .. }: Window, pixels: usize) -> usize {
+    let fits = |&by: &usize| rows.div_ceil(by) * cols.div_ceil(by) <= pixels.min(MAX_PIXELS);
+    (2..).find(fits).expect("one pixel fits")
+}
+
+/// The mean of what is observed in each square of pixels, in a form that parts can be added in.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Means {
+    /// Of the squares.
+    pub window: Window,
+    pub bands: usize,
+    pub background: Vec<bool>,
+    /// For each band of each square, the sum and the count.
+    #[serde(skip)]
+    pub totals: Vec<[f32; 2]>,
+}
+
+impl Means {
+    /// The squares of side `factor` that the pixels of `window` lie in.
+    pub fn window(window: Window, factor: usize) -> Window {
+        let span = |pixels: Range<usize>| pixels.start / factor..pixels.end.div_ceil(factor);
+        Window::spanning(span(window.row_range()), span(window.col_range()))
+    }
+
+    pub fn empty(window: Window, bands: usize) -> Self {
+        let shape = window.shape(bands);
+        let (background, totals) = (vec![true; shape.pixels()], vec![[0.0; 2]; shape.samples()]);
+        Self { window, bands, background, totals }
+    }
+
+    /// Of the first rows and columns of `scene`, as many as `own` has.
+    pub fn of(scene: &Scene, own: Shape, factor: usize, run: &Run) -> Result<Self> {
+        let ([top, left], bands) = (scene.origin(), scene.bands().len());
+        let window = Self::window(Window { row: top, col: left, ..own.window() }, factor);
+        let mut means = Self::empty(window, bands);
+        let gather = |strip: Window, Observation { cube, background, .. }| {
+            let pixels = strip.positions().zip(cube.spectra()).zip(background);
+            for (((row, col), spectrum), is_unwanted) in pixels {
+                let total = |&value: &f32| if value.is_nan() { [0.0; 2] } else { [value, 1.0] };
+                let square = ((top + row) / factor, (left + col) / factor);
+                means.add_to(square, is_unwanted, spectrum.iter().map(total));
             }
+        };
+        let read = |strip| Ok(scene.read(strip)?.observation);
+        pass(&strips(own), (run, Stage::Survey), read, gather)?;
+        Ok(means)
+    }
+
+    /// Adds a `part` whose squares are among these.
+    pub fn add(&mut self, part: &Self) {
+        let squares = part.window.positions().zip(part.totals.chunks(part.bands));
+        for ((square, totals), &is_unwanted) in squares.zip(&part.background) {
+            self.add_to(square, is_unwanted, totals.iter().copied());
         }
-    };
-    let read = |strip| Ok(scene.read(strip)?.observation);
-    pass(&strips(whole), (run, Stage::Survey), read, gather)?;
-    // Where nothing is observed, 0 / 0 is NaN.
-    sums.iter_mut().zip(counts).for_each(|(sum, count)| *sum /= count);
-    Ok(Observation { cube: Cube::new(shape, sums), background, origin: None })
+    }
+
+    fn add_to(
+        &mut self,
+        at: (usize, usize),
+        is_unwanted: bool,
+        more: impl Iterator<Item = [f32; 2]>,
+    ) {
+        let square = self.window.index_of(at.0, at.1).expect("the square is among these");
+        self.background[square] &= is_unwanted;
+        for (total, [sum, count]) in self.totals[square * self.bands..].iter_mut().zip(more) {
+            *total = [total[0] + sum, total[1] + count];
+        }
+    }
+
+    /// The means, with their holes filled.
+    pub(super) fn repair(self, model: &Model, engine: &mut Engine, run: &Run) -> Result<Cube> {
+        let Self { window, bands, background, totals } = self;
+        let is_empty = |&band: &usize| totals[band..].iter().step_by(bands).all(|it| it[1] == 0.0);
+        let empty: Vec<_> = (0..bands).filter(is_empty).collect();
+        // Where nothing is observed, 0 / 0 is NaN.
+        let values = totals.iter().map(|[sum, count]| sum / count).collect();
+        drop(totals);
+        let cube = Cube::new(window.shape(bands), values);
+        let mut small = Observation { cube, background, origin: None };
+        engine.repair(model, &mut small, &run.monitor(Stage::Overview, 0, 1))?;
+        // The model has nothing to say about values in an empty band, so anchors give none.
+        for spectrum in small.cube.spectra_mut() {
+            empty.iter().for_each(|&band| spectrum[band] = f32::NAN);
+        }
+        Ok(small.cube)
+    }
 }

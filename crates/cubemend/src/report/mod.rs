@@ -1,5 +1,6 @@
 //! What a repair found and did.
 
+mod chunks;
 mod sensor;
 mod summary;
 pub(crate) mod words;
@@ -11,12 +12,13 @@ use cubemend_cube::{SampleType, Shape};
 use cubemend_solver::Findings;
 use serde::Serialize;
 
+pub(crate) use chunks::{Account, Totals};
 pub(crate) use sensor::Measured;
 
 use crate::options::Recipe;
 use crate::repair::{History, Outcome};
 use crate::run::Run;
-use crate::scene::{DefectCounts, Missing, Scene};
+use crate::scene::{DefectCounts, Missing, Scene, Units};
 
 /// Rises when a field of the JSON changes its meaning or goes away.
 const VERSION: u32 = 1;
@@ -33,6 +35,7 @@ struct Contents {
     cubemend: &'static str,
     input: Option<String>,
     output: Option<String>,
+    quality_file: Option<String>,
     shape: Shape,
     #[serde(rename = "type")]
     sample_type: SampleType,
@@ -58,17 +61,24 @@ struct FillError {
     reason: Option<&'static str>,
 }
 
+impl FillError {
+    fn new(findings: &Findings, units: &Units) -> Self {
+        let rmse = findings.fill_error.rmse().map(|rmse| units.stored_rms(rmse));
+        Self { rmse: rmse.ok(), reason: rmse.err() }
+    }
+}
+
 impl Report {
     pub(crate) fn new(scene: &Scene, outcome: &Outcome, run: &Run, time: Duration) -> Self {
-        let findings @ Findings { empty_bands, fill_error, .. } = outcome.model.findings();
+        let findings @ Findings { empty_bands, .. } = outcome.model.findings();
         let (header, bands, units) = (scene.header(), scene.bands(), scene.units());
-        let rmse = fill_error.rmse().map(|rmse| units.stored_rms(rmse));
         let residuals = outcome.mosaic.histories().to_vec();
         Self(Box::new(Contents {
             version: VERSION,
             cubemend: env!("CARGO_PKG_VERSION"),
             input: None,
             output: None,
+            quality_file: header.quality_file.as_ref().map(|path| path.display().to_string()),
             shape: header.shape,
             sample_type: header.sample_type,
             settings: run.options.recipe.clone(),
@@ -78,7 +88,7 @@ impl Report {
             interpolated_bands: empty_bands.iter().map(|&index| bands[index]).collect(),
             defects: scene.defects(),
             measured: Measured::new(findings, scene),
-            fill_error: FillError { rmse: rmse.ok(), reason: rmse.err() },
+            fill_error: FillError::new(findings, units),
             tiles: residuals.len(),
             resumed_tiles: outcome.resumed_tiles,
             residuals,

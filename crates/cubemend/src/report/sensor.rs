@@ -6,7 +6,7 @@ use cubemend_solver::{Diagnosis, Findings, PhotonNoise, SharedNoise, Stripes};
 use serde::Serialize;
 
 use super::words::{Line, band_list, three_digits};
-use crate::scene::Scene;
+use crate::scene::{Scene, Units};
 
 /// What a model found, in the units and the bands of the file.
 #[derive(Clone, Debug, Serialize)]
@@ -42,9 +42,13 @@ struct Photons {
 
 impl Measured {
     pub fn new(findings: &Findings, scene: &Scene) -> Self {
-        let (bands, units) = (scene.bands(), scene.units());
+        Self::in_units(findings, scene.units(), scene.bands(), scene.header().shape.bands)
+    }
+
+    /// For a model of these `bands`, of the `count` that the file has.
+    pub fn in_units(findings: &Findings, units: &Units, bands: &[usize], count: usize) -> Self {
         let in_file = |indices: &[usize]| indices.iter().map(|&index| bands[index]).collect();
-        let mut noise = vec![None; scene.header().shape.bands];
+        let mut noise = vec![None; count];
         for (index, (&band, level)) in bands.iter().zip(&findings.noise).enumerate() {
             noise[band] = level.map(|level| units.stored_size(index, level));
         }

@@ -27,6 +27,9 @@ impl Display for Contents {
         self.write_damage(f)?;
         self.write_findings(f)?;
         self.write_run(f)?;
+        if let Some(path) = &self.quality_file {
+            f.line("hint", format_args!("--mask {path} would fill what the mission has flagged"))?;
+        }
         match defect_list(self.defects).filter(|_| !self.settings.detect) {
             Some(defects) => f.line("hint", format_args!("--detect would also repair {defects}")),
             None => Ok(()),

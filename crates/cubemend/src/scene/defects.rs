@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use cubemend_cube::defects::{LineCounts, Lines, is_flat};
 use cubemend_cube::{Cube, Window};
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 /// Rows and columns.
 pub(super) type Pixels = BTreeSet<(usize, usize)>;
@@ -19,9 +19,9 @@ pub(super) struct Defects {
 }
 
 /// How many defects of each kind there are.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct DefectCounts {
-    #[serde(flatten)]
+    #[serde(flatten, with = "LineCountsFields")]
     pub lines: LineCounts,
     /// Pixels with one value in every band, whether alone, in lines or in a border.
     pub flat_pixels: usize,
@@ -29,6 +29,15 @@ pub(crate) struct DefectCounts {
     pub pixels: usize,
     /// Faulty samples in pixels that are otherwise sound.
     pub samples: usize,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(remote = "LineCounts")]
+struct LineCountsFields {
+    bands: usize,
+    columns: usize,
+    rows: usize,
+    elements: usize,
 }
 
 impl Defects {

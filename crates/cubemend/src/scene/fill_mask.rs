@@ -18,11 +18,7 @@ impl<'a> FillMask<'a> {
 
     /// The header of the mask for `cube`: its axes and its place on the map.
     pub fn header(cube: &Header) -> Header {
-        let mut header = Header::new(cube.shape, SampleType::U8);
-        header.metadata = cube.metadata.map_only();
-        header.layout = cube.layout.clone();
-        header.interleave = cube.interleave;
-        header
+        cube.alike(SampleType::U8)
     }
 }
 

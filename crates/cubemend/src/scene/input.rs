@@ -5,7 +5,9 @@ use std::path::PathBuf;
 use cubemend_cube::{Cube, NoData, Samples, Window};
 use cubemend_io::{Header, Mask, Source};
 
+use super::border::Border;
 use super::defects::Defects;
+use super::scaling::Scaling;
 use crate::options::Recipe;
 use crate::{BadBands, Error, ErrorKind, Result};
 
@@ -18,9 +20,10 @@ pub(crate) struct Input {
     pub(super) bands: Vec<usize>,
     /// The places in `bands` of those whose values count as missing.
     dropped: Vec<usize>,
-    /// The power of two that brings the values well within the range of `f32`.
-    pub(super) scale: f64,
-    pub(super) is_scale_pinned: bool,
+    pub(super) scaling: Scaling,
+    pub(super) is_scaling_pinned: bool,
+    /// An undeclared one. It counts as missing only with the other `defects`.
+    pub(super) border: Option<Border>,
     pub(super) defects: Option<Defects>,
 }
 
@@ -34,6 +37,8 @@ pub(super) struct Reading {
     pub marked: Option<Vec<bool>>,
     /// For each pixel, whether it lacks every band even without the mask.
     pub blank: Vec<bool>,
+    /// For each pixel, whether the file's alpha or mask band hides it.
+    pub hidden: Option<Vec<bool>>,
     /// How many samples are missing in the bands that pass through.
     pub missing_elsewhere: usize,
 }
@@ -60,15 +65,16 @@ impl Input {
             no_data,
             bands,
             dropped,
-            scale: 1.0,
-            is_scale_pinned: false,
+            scaling: Scaling::default(),
+            is_scaling_pinned: false,
+            border: None,
             defects: None,
         })
     }
 
-    /// Takes the scale of the larger scene that this is a part of.
-    pub fn pin_scale(&mut self, scale: f64) {
-        (self.scale, self.is_scale_pinned) = (scale, true);
+    /// Takes the scaling of the larger scene that this is a part of.
+    pub fn pin_scaling(&mut self, scaling: Scaling) {
+        (self.scaling, self.is_scaling_pinned) = (scaling, true);
     }
 
     pub fn header(&self) -> &Header {
@@ -92,7 +98,12 @@ impl Input {
     pub(super) fn read(&self, window: Window) -> cubemend_io::Result<Reading> {
         let samples = self.source.read(window)?;
         let observed = self.mask.as_ref().map(|mask| mask.read(window)).transpose()?;
-        let all = samples.to_cube_with(&self.no_data, |value| value * self.scale).into_values();
+        let (mut all, hidden) =
+            (self.scaling.apply(&samples, &self.no_data), self.header().hidden(window)?);
+        let unseen =
+            all.spectra_mut().zip(hidden.iter().flatten()).filter(|(_, is_hidden)| **is_hidden);
+        unseen.for_each(|(spectrum, _)| spectrum.fill(f32::NAN));
+        let all = all.into_values();
         let missing_elsewhere = self.count_missing_elsewhere(&all, observed.as_deref());
 
         let mut cube = Cube::new(window.shape(self.bands.len()), self.select(all));
@@ -100,15 +111,51 @@ impl Input {
             self.dropped.iter().for_each(|&index| spectrum[index] = f32::NAN);
         }
         if let Some(defects) = &self.defects {
+            self.erase_border(&samples, &mut cube);
             defects.erase(window, &mut cube);
         }
-        let blank = cube.spectra().map(|spectrum| spectrum.iter().all(|v| v.is_nan())).collect();
-        let marked: Option<Vec<_>> =
+        let blank: Vec<_> =
+            cube.spectra().map(|spectrum| spectrum.iter().all(|v| v.is_nan())).collect();
+        let mut marked: Option<Vec<_>> =
             observed.map(|observed| self.select(observed).into_iter().map(|is| !is).collect());
+        if self.mask.as_ref().is_some_and(Mask::is_quality_file) {
+            let pixels = marked.iter_mut().flat_map(|all| all.chunks_exact_mut(self.bands.len()));
+            pixels
+                .zip(&blank)
+                .filter(|(_, is_blank)| **is_blank)
+                .for_each(|(marks, _)| marks.fill(false));
+        }
         for (value, &is_marked) in cube.values_mut().iter_mut().zip(marked.iter().flatten()) {
             *value = if is_marked { f32::NAN } else { *value };
         }
-        Ok(Reading { samples, cube, marked, blank, missing_elsewhere })
+        Ok(Reading { samples, cube, marked, blank, hidden, missing_elsewhere })
+    }
+
+    /// Makes the pixels of any [`Border`] missing in the `cube` of `samples`, and counts them.
+    pub(super) fn erase_border(&self, samples: &Samples, cube: &mut Cube) -> usize {
+        let Some(border) = &self.border else { return 0 };
+        let mut count = 0;
+        for (pixel, spectrum) in cube.spectra_mut().enumerate() {
+            if border.matches(self.stored(samples, pixel, spectrum)) {
+                spectrum.fill(f32::NAN);
+                count += 1;
+            }
+        }
+        count
+    }
+
+    /// The stored values of a `pixel` of `samples`, with NaN where its `spectrum` has that.
+    pub(super) fn stored(
+        &self,
+        samples: &Samples,
+        pixel: usize,
+        spectrum: &[f32],
+    ) -> impl Iterator<Item = f64> {
+        let start = pixel * samples.shape().bands;
+        let bands = self.bands.iter().zip(spectrum);
+        bands.map(
+            move |(band, value)| if value.is_nan() { f64::NAN } else { samples.get(start + band) },
+        )
     }
 
     /// Keeps, of each spectrum, the bands that take part.

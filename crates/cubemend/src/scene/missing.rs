@@ -1,11 +1,15 @@
 //! The account of what a scene lacks.
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
-use super::Scene;
+use super::{Pixel, Scene};
+use crate::run::Run;
+
+/// A mask that leaves less than this share of a swath is more likely inverted than true.
+const LEAST_SHARE: f64 = 0.2;
 
 /// What a scene lacks. Each missing sample is counted under one of the first three fields.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Missing {
     /// The samples that a repair fills.
     pub holes: usize,
@@ -21,9 +25,38 @@ pub(crate) struct Missing {
     pub empty_bands: Vec<usize>,
     /// The bands that pass through, being flagged as bad.
     pub skipped_bands: Vec<usize>,
+    /// The samples in the swath that the mask marks, and those that it does not.
+    #[serde(skip)]
+    by_mask: [usize; 2],
 }
 
 impl Missing {
+    /// Adds a pixel that should have this many `bands`.
+    pub fn count(&mut self, pixel: Pixel, bands: usize, is_background: bool) {
+        let (lacking, holes) =
+            (bands - usize::from(pixel.observed), holes(pixel, bands, is_background));
+        self.holes += holes;
+        self.background += lacking - holes;
+        self.hole_pixels += usize::from(holes == bands);
+        self.background_pixels += usize::from(holes < lacking);
+        if !is_background {
+            self.by_mask[0] += usize::from(pixel.marked);
+            self.by_mask[1] += bands - usize::from(pixel.marked);
+        }
+    }
+
+    /// Warns of a mask that marks nearly everything.
+    pub fn doubt_mask(&self, run: &Run) {
+        let [marked, left] = self.by_mask.map(|count| count as f64);
+        if left < LEAST_SHARE * (marked + left) {
+            let percent = (100.0 * marked / (marked + left)).floor();
+            run.warn(format!(
+                "the mask marks {percent}% of the samples as missing, so it may be inverted; \
+                 --invert-mask turns it round"
+            ));
+        }
+    }
+
     pub fn unfilled(&self) -> usize {
         self.background + self.in_skipped_bands
     }
@@ -33,35 +66,28 @@ impl Missing {
     }
 }
 
+fn holes(pixel: Pixel, bands: usize, is_background: bool) -> usize {
+    if is_background { pixel.marked.into() } else { bands - usize::from(pixel.observed) }
+}
+
 impl Scene {
     /// How many of a pixel's samples a repair fills.
     pub fn holes_in_pixel(&self, row: usize, col: usize) -> usize {
-        let pixel = self.survey.pixel(row, col);
-        match self.background.contains(row, col) {
-            true => pixel.marked.into(),
-            false => self.bands().len() - usize::from(pixel.observed),
-        }
+        holes(self.survey.pixel(row, col), self.bands().len(), self.background.contains(row, col))
     }
 
     pub fn missing(&self) -> Missing {
         let (shape, bands) = (self.header().shape, self.bands());
         let empty = (0..bands.len()).filter(|&index| !self.is_band_observed(index));
         let mut missing = Missing {
-            holes: 0,
-            background: 0,
             in_skipped_bands: self.survey.missing_elsewhere,
-            hole_pixels: 0,
-            background_pixels: 0,
             empty_bands: empty.map(|index| bands[index]).collect(),
             skipped_bands: (0..shape.bands).filter(|b| bands.binary_search(b).is_err()).collect(),
+            ..Missing::default()
         };
         for (row, col) in shape.window().positions() {
-            let lacking = bands.len() - usize::from(self.survey.pixel(row, col).observed);
-            let holes = self.holes_in_pixel(row, col);
-            missing.holes += holes;
-            missing.background += lacking - holes;
-            missing.hole_pixels += usize::from(holes == bands.len());
-            missing.background_pixels += usize::from(holes < lacking);
+            let is_background = self.background.contains(row, col);
+            missing.count(self.survey.pixel(row, col), bands.len(), is_background);
         }
         missing
     }

@@ -3,6 +3,8 @@
 //! A [`Scene`] is read once to find out, and after that by window. What it keeps in between is a
 //! few bytes for each pixel and nothing for each sample.
 
+mod background;
+mod border;
 mod crops;
 mod defects;
 mod detect;
@@ -12,10 +14,12 @@ mod merge;
 mod missing;
 mod output;
 mod pass;
+mod sample;
+mod scaling;
 mod survey;
 mod units;
 
-use cubemend_cube::{Observation, Region, Samples, Window};
+use cubemend_cube::{Observation, Region, SampleType, Samples, Window};
 use cubemend_io::Header;
 use cubemend_solver::Model;
 
@@ -27,6 +31,8 @@ pub(crate) use input::Input;
 pub(crate) use missing::Missing;
 use output::Output;
 pub(crate) use pass::{pass, strips};
+pub(crate) use scaling::Scaling;
+pub(crate) use survey::Pixel;
 use survey::Survey;
 pub(crate) use units::Units;
 
@@ -60,28 +66,55 @@ pub(crate) struct Piece {
 }
 
 impl Scene {
-    pub fn survey(mut input: Input, run: &Run) -> Result<Self> {
+    pub fn survey(input: Input, run: &Run) -> Result<Self> {
+        let scene = Self::survey_part(input, run)?;
+        scene.missing().doubt_mask(run);
+        Ok(scene)
+    }
+
+    /// Without the warnings that only a whole scene gives reason for.
+    pub fn survey_part(input: Input, run: &Run) -> Result<Self> {
+        let scene = Self::with_defects(input, run)?;
+        if scene.survey.hidden.is_some() && run.options.recipe.fill_background {
+            run.warn("the file's alpha or mask band is kept, and so hides the filled background");
+        }
+        let is_narrowed = scene.output.sample_type != scene.header().sample_type
+            && scene.output.sample_type == SampleType::F32;
+        if is_narrowed && !scene.input.scaling.origins.is_empty() {
+            run.warn("the signal is so small beside its offset that float32 loses much of it");
+        }
+        Ok(scene)
+    }
+
+    fn with_defects(mut input: Input, run: &Run) -> Result<Self> {
         let (survey, probes) = Survey::take(&mut input, run)?;
+        let declared = survey.blank.clone();
         if !run.options.recipe.detect {
             let counts = detect::surveyed(&survey, probes.plain_faults()).counts();
-            return Self::new(input, survey, counts, run);
+            return Self::new(input, survey, &declared, counts, run);
         }
         input.defects = Some(detect::surveyed(&survey, probes.faults()));
-        let scene = Self::new(input, survey, DefectCounts::default(), run)?;
+        let scene = Self::new(input, survey, &declared, DefectCounts::default(), run)?;
         let crops = scene.crops(Model::SAMPLE_PIXELS, Model::CROP_SIDE)?;
         let (pixels, samples) = detect::spots(&scene.input, &crops, run)?;
         let mut input = scene.input;
         input.defects = input.defects.map(|known| Defects { pixels, samples, ..known });
         let counts = input.defects.as_ref().map(Defects::counts).unwrap_or_default();
         let (survey, _) = Survey::take(&mut input, run)?;
-        Self::new(input, survey, counts, run)
+        Self::new(input, survey, &declared, counts, run)
     }
 
-    fn new(input: Input, survey: Survey, counts: DefectCounts, run: &Run) -> Result<Self> {
+    fn new(
+        input: Input,
+        survey: Survey,
+        declared: &Region,
+        counts: DefectCounts,
+        run: &Run,
+    ) -> Result<Self> {
         let Window { rows, cols, .. } = survey.blank.bounds();
         let background = match run.options.recipe.fill_background {
             true => Region::from_fn(rows, cols, |_, _| false),
-            false => cubemend_cube::background(&survey.blank),
+            false => background::background(&survey, declared),
         };
         let output = Output::new(&input, survey.peak, &run.options.recipe)?;
         Ok(Self {
@@ -136,11 +169,14 @@ impl Scene {
         self.survey.pixel(row, col).observed > 0
     }
 
-    /// For a pixel: how many bands it has, how many the mask marks, and whether it lacks them all
-    /// even without the mask.
-    pub fn census(&self, row: usize, col: usize) -> (u16, u16, bool) {
-        let pixel = self.survey.pixel(row, col);
-        (pixel.observed, pixel.marked, self.survey.blank.contains(row, col))
+    /// What a pixel has, and whether it lacks every band even without the mask.
+    pub fn census(&self, row: usize, col: usize) -> (Pixel, bool) {
+        (self.survey.pixel(row, col), self.survey.blank.contains(row, col))
+    }
+
+    /// The row and column of its first pixel in the larger scene that it may be a part of.
+    pub fn origin(&self) -> [usize; 2] {
+        self.origin
     }
 
     /// Whether a pixel lies outside the swath, and no mask asks for it.

@@ -13,8 +13,9 @@ pub(crate) struct Output {
 }
 
 impl Output {
-    /// Refuses a type that would spoil `input`, whose largest value has the size `peak`.
+    /// Refuses a type that would spoil `input`, whose values are at most `peak` from their origins.
     pub(super) fn new(input: &Input, peak: f64, recipe: &Recipe) -> Result<Self> {
+        let peak = peak + input.scaling.origins.iter().fold(0.0, |most, it| it.abs().max(most));
         let from = input.header().sample_type;
         let to = recipe.output_type.for_input(from);
         let (least, greatest, digits) = match to {

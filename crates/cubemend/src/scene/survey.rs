@@ -1,20 +1,20 @@
 //! The first pass over a scene, which counts what is there.
 
-use std::ops::RangeInclusive;
 use std::sync::Mutex;
 
 use cubemend_cube::defects::{Probes, is_flat};
 use cubemend_cube::{NoData, Region, Shape, Window};
+use cubemend_io::Header;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
+use super::border::Border;
 use super::input::{Input, Reading};
 use super::pass::{pass, strips};
+use super::sample::Sample;
+use super::scaling::{self, ORDINARY_PEAKS};
 use crate::options::Recipe;
 use crate::run::Run;
 use crate::{Result, Stage};
-
-/// The largest value may lie in this range, where sums of its square are still safe in `f32`.
-const ORDINARY_PEAKS: RangeInclusive<f64> = 1e-9..=1e12;
 
 /// What a scene holds in the bands that take part.
 pub(super) struct Survey {
@@ -23,18 +23,21 @@ pub(super) struct Survey {
     pub bands: Vec<Band>,
     /// The pixels that lack every band even without the mask.
     pub blank: Region,
-    /// How many pixels hold the same value in every band.
+    /// Those of them that the file's alpha or mask band hides.
+    pub hidden: Option<Region>,
+    /// How many pixels hold the same value in every band, or the fill of an undeclared border.
     pub flat_pixels: usize,
     /// How many samples are missing in the bands that pass through.
     pub missing_elsewhere: usize,
     pub digest: u64,
-    /// The size of the largest observed value, as stored.
+    /// The furthest that an observed value is from its origin, as stored.
     pub peak: f64,
+    sample: Sample,
 }
 
 /// How many of a pixel's samples are observed, and how many the mask marks.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Pixel {
+pub(crate) struct Pixel {
     pub observed: u16,
     pub marked: u16,
 }
@@ -49,28 +52,47 @@ pub(super) struct Band {
 }
 
 impl Survey {
-    /// Surveys `input`, and settles its scale.
+    /// Surveys `input`, and again whenever that shows a better way to read it.
     pub fn take(input: &mut Input, run: &Run) -> Result<(Self, Probes)> {
-        let first = Self::at_present_scale(input, run)?;
-        let peak = first.0.peak;
-        if NoData::is_customary(peak) {
+        let mut taken = Self::as_it_is_read(input, run)?;
+        while taken.0.adjust(input, run) {
+            drop(taken);
+            taken = Self::as_it_is_read(input, run)?;
+        }
+        let factor = scaling::factor(taken.0.peak);
+        if factor == input.scaling.factor || input.is_scaling_pinned {
+            return Ok(taken);
+        }
+        drop(taken);
+        input.scaling.factor = factor;
+        Self::as_it_is_read(input, run)
+    }
+
+    /// Gives `input` a no-data value, a border or origins that it lacks, if there is a need.
+    fn adjust(&self, input: &mut Input, run: &Run) -> bool {
+        let (peak, &Header { shape, sample_type, .. }) = (self.peak, input.header());
+        let is_declared = input.no_data.matches(peak) && input.no_data.matches(-peak);
+        if NoData::is_customary(peak) && !is_declared {
             // Taken for a measurement, a single one would drown all the others.
             run.warn(format!("taking ±{peak:.3e} for a no-data value, though it is not declared"));
-            input.no_data.add(NoData::new([-peak, peak], input.header().sample_type));
-            drop(first);
-            return Self::take(input, run);
+            input.no_data.add(NoData::new([-peak, peak], sample_type));
+            return true;
         }
-        let scale = match peak == 0.0 || ORDINARY_PEAKS.contains(&peak) {
-            true => 1.0,
-            // Not down to 1, in case the peak is an undeclared marker with the real data far below.
-            false => 2f64.powi((20 - peak.log2() as i32).min(f64::MAX_EXP - 1)),
-        };
-        if scale == input.scale || input.is_scale_pinned {
-            return Ok(first);
+        let is_first = input.border.is_none() && input.defects.is_none();
+        if let Some(border) = is_first.then(|| Border::find(&self.sample)).flatten() {
+            input.border = Some(border);
+            return true;
         }
-        drop(first);
-        input.scale = scale;
-        Self::at_present_scale(input, run)
+        // An `f32` holds narrower types with digits to spare.
+        if input.scaling.origins.is_empty() && !input.is_scaling_pinned && sample_type.size() > 2 {
+            let is_scene = |it: &_| input.border.as_ref().is_none_or(|border| !border.is_in(it));
+            let spectra: Vec<_> = self.sample.spectra().filter(|it| is_scene(it)).collect();
+            if let Some(origins) = scaling::origins(&spectra, &input.bands, shape.bands) {
+                input.scaling.origins = origins;
+                return true;
+            }
+        }
+        false
     }
 
     pub fn pixel(&self, row: usize, col: usize) -> Pixel {
@@ -81,26 +103,30 @@ impl Survey {
         self.pixels.iter().filter(|pixel| pixel.observed > 0).count()
     }
 
-    fn at_present_scale(input: &Input, run: &Run) -> Result<(Self, Probes)> {
+    fn as_it_is_read(input: &Input, run: &Run) -> Result<(Self, Probes)> {
         let shape = input.header().shape;
         let probes = Mutex::new(Probes::new(probed(
             Shape { bands: input.bands.len(), ..shape },
             &run.options.recipe,
         )));
         let examine = |strip| {
-            let reading = input.read(strip)?;
+            let mut reading = input.read(strip)?;
+            let mut part = Self::of_strip(input, strip, &reading);
+            part.flat_pixels += input.erase_border(&reading.samples, &mut reading.cube);
             probes.lock().expect("recording does not panic").record(strip, &reading.cube);
-            Ok(Self::of_strip(input, strip, &reading))
+            Ok(part)
         };
         let mut whole = Self {
             cols: shape.cols,
             pixels: Vec::with_capacity(shape.pixels()),
             bands: vec![Band::default(); input.bands.len()],
             blank: Region::from_fn(shape.rows, shape.cols, |_, _| false),
+            hidden: None,
             flat_pixels: 0,
             missing_elsewhere: 0,
             digest: 0,
             peak: 0.0,
+            sample: Sample::default(),
         };
         pass(&strips(shape), (run, Stage::Survey), examine, |strip, part| {
             whole.append(strip, part)
@@ -109,7 +135,7 @@ impl Survey {
     }
 
     fn of_strip(input: &Input, strip: Window, reading: &Reading) -> Self {
-        let Reading { samples, cube, marked, blank, missing_elsewhere } = reading;
+        let Reading { samples, cube, marked, blank, hidden, missing_elsewhere } = reading;
         let band_count = input.bands.len();
         let (mut counts, mut peaks) = (vec![0u32; band_count], vec![0f32; band_count]);
         let mut pixels = Vec::with_capacity(blank.len());
@@ -135,21 +161,27 @@ impl Survey {
             Band { observed, observed_at, observed_in_strip: observed }
         };
         let marks: &[u8] = bytemuck::cast_slice(marked.as_deref().unwrap_or_default());
+        let digest = xxh3_64_with_seed(marks, xxh3_64_with_seed(samples.bytes(), 0));
+        let region = |flags: &Vec<bool>| {
+            Region::from_fn(strip.rows, strip.cols, |row, col| flags[row * strip.cols + col])
+        };
         let peak = f64::from(peaks.into_iter().fold(0.0, f32::max));
         Self {
             cols: strip.cols,
             pixels,
             bands: counts.iter().enumerate().map(band).collect(),
-            blank: Region::from_fn(strip.rows, strip.cols, |row, col| {
-                blank[row * strip.cols + col]
-            }),
+            blank: region(blank),
+            hidden: hidden.as_ref().map(region),
             flat_pixels: cube.spectra().filter(|spectrum| is_flat(spectrum)).count(),
             missing_elsewhere: *missing_elsewhere,
-            digest: xxh3_64_with_seed(marks, xxh3_64_with_seed(samples.bytes(), 0)),
+            digest: hidden
+                .iter()
+                .fold(digest, |seed, it| xxh3_64_with_seed(bytemuck::cast_slice(it), seed)),
             peak: match ORDINARY_PEAKS.contains(&peak) {
-                true => peak / input.scale,
+                true => peak / input.scaling.factor,
                 false => exact_peak(input, reading),
             },
+            sample: Sample::of_strip(input, strip, reading),
         }
     }
 
@@ -159,9 +191,16 @@ impl Survey {
             let best = if new.observed > band.observed_in_strip { new } else { *band };
             *band = Band { observed: band.observed + new.observed, ..best };
         }
-        for (row, col) in strip.positions() {
-            self.blank.set(row, col, part.blank.contains(row - strip.row, col));
+        let paste = |whole: &mut Region, part: &Region| {
+            for (row, col) in strip.positions() {
+                whole.set(row, col, part.contains(row - strip.row, col));
+            }
+        };
+        paste(&mut self.blank, &part.blank);
+        if let Some(hidden) = &part.hidden {
+            paste(self.hidden.get_or_insert_with(|| self.blank.clone()), hidden);
         }
+        self.sample.append(part.sample);
         self.flat_pixels += part.flat_pixels;
         self.missing_elsewhere += part.missing_elsewhere;
         self.digest = xxh3_64_with_seed(&part.digest.to_le_bytes(), self.digest);
@@ -181,10 +220,9 @@ fn probed(shape: Shape, recipe: &Recipe) -> Shape {
 
 /// The peak of the stored values, for when `f32` may have clamped it or flushed it to zero.
 fn exact_peak(input: &Input, Reading { samples, cube, .. }: &Reading) -> f64 {
-    let all_bands = samples.shape().bands;
-    let in_pixel = |(pixel, spectrum): (usize, &[f32])| {
-        let observed = input.bands.iter().zip(spectrum).filter(|(_, value)| !value.is_nan());
-        observed.map(|(band, _)| samples.get(pixel * all_bands + band).abs()).fold(0.0, f64::max)
+    let in_pixel = |(pixel, spectrum)| {
+        let values = input.stored(samples, pixel, spectrum).zip(&input.bands);
+        values.map(|(value, &band)| (value - input.scaling.origin(band)).abs()).fold(0.0, f64::max)
     };
     cube.spectra().enumerate().map(in_pixel).fold(0.0, f64::max)
 }

@@ -1,26 +1,28 @@
 //! From stored values to the solver's, and back.
 
 use cubemend_cube::Cube;
+use serde::{Deserialize, Serialize};
 
 use super::input::Input;
+use super::scaling::Scaling;
 
-/// The solver's values are the stored ones, but for two things. They are scaled into the range of
+/// The solver's values are the stored ones, but for two things. They are scaled to suit
 /// `f32`. And where each band has its own gain or offset, they are levelled, so that a spectrum is
 /// as smooth as in nature and can be interpolated.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Units {
-    scale: f64,
+    scaling: Scaling,
     /// For each band that takes part, the gain and offset from scaled to levelled values.
     levels: Vec<(f32, f32)>,
-    /// Their inverse, which undoes the scale as well.
-    inverses: Vec<(f64, f64)>,
+    /// Their inverse, which undoes the scaling as well: a shift, a factor and an origin.
+    inverses: Vec<(f64, f64, f64)>,
 }
 
 const UNCHANGED: (f32, f32) = (1.0, 0.0);
 
 impl Units {
     pub(super) fn of(input: &Input) -> Self {
-        let (metadata, scale) = (&input.header().metadata, input.scale);
+        let (metadata, scale) = (&input.header().metadata, input.scaling.factor);
         let gain = |band: usize| metadata.gains.as_ref().map_or(1.0, |gains| gains[band]);
         let offset = |band: usize| metadata.offsets.as_ref().map_or(0.0, |offsets| offsets[band]);
         // In the units of the first band, so that one gain and offset for all changes nothing.
@@ -35,9 +37,11 @@ impl Units {
         if !levels.iter().all(is_sound) {
             levels.fill(UNCHANGED);
         }
-        let invert =
-            |&(gain, shift): &(f32, f32)| (1.0 / f64::from(gain) / scale, f64::from(shift));
-        Self { scale, inverses: levels.iter().map(invert).collect(), levels }
+        let invert = |(&(gain, shift), &band): (&(f32, f32), &usize)| {
+            (f64::from(shift), 1.0 / f64::from(gain) / scale, input.scaling.origin(band))
+        };
+        let inverses = levels.iter().zip(&input.bands).map(invert).collect();
+        Self { scaling: input.scaling.clone(), inverses, levels }
     }
 
     /// Turns scaled values into the solver's.
@@ -54,13 +58,13 @@ impl Units {
     /// The stored value for one of the solver's, in its band number `index`.
     #[inline]
     pub fn stored(&self, index: usize, value: f32) -> f64 {
-        let (factor, shift) = self.inverses[index];
-        (f64::from(value) - shift) * factor
+        let (shift, factor, origin) = self.inverses[index];
+        (f64::from(value) - shift) * factor + origin
     }
 
     /// The size in stored units of a difference in the solver's band number `index`.
     pub fn stored_size(&self, index: usize, size: f32) -> f64 {
-        f64::from(size) * self.inverses[index].0
+        f64::from(size) * self.inverses[index].1
     }
 
     /// The same for a root mean square over all bands.
@@ -71,6 +75,10 @@ impl Units {
 
     /// The solver's units in one stored unit of the first band.
     pub fn scale(&self) -> f64 {
-        self.scale
+        self.scaling.factor
+    }
+
+    pub fn scaling(&self) -> &Scaling {
+        &self.scaling
     }
 }

@@ -1,0 +1,112 @@
+//! The report on a scene whose chunks were repaired apart.
+
+use std::time::Duration;
+
+use cubemend_cube::{SampleType, Shape};
+use cubemend_solver::Findings;
+use serde::{Deserialize, Serialize};
+
+use super::{Contents, FillError, Measured, Report, VERSION};
+use crate::options::Recipe;
+use crate::repair::{History, Outcome};
+use crate::run::Run;
+use crate::scene::{DefectCounts, Missing, Units};
+
+/// What some steps of the repair did.
+#[derive(Default, Serialize, Deserialize)]
+pub(crate) struct Account {
+    seconds: f64,
+    devices: Vec<String>,
+    residuals: Vec<History>,
+    warnings: Vec<String>,
+}
+
+impl Account {
+    /// Of one step, which has an `outcome` if it repaired a chunk.
+    pub fn new(run: &Run, time: Duration, outcome: Option<&Outcome>) -> Self {
+        Self {
+            seconds: time.as_secs_f64(),
+            devices: outcome.iter().map(|it| it.device.to_string()).collect(),
+            residuals: outcome.map(|it| it.mosaic.histories().to_vec()).unwrap_or_default(),
+            warnings: run.warnings(),
+        }
+    }
+}
+
+/// What the scene lacks, and what all steps so far have done.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Totals {
+    pub shape: Shape,
+    sample_type: SampleType,
+    missing: Missing,
+    defects: DefectCounts,
+    done: Account,
+}
+
+impl Totals {
+    pub fn new(
+        shape: Shape,
+        sample_type: SampleType,
+        missing: Missing,
+        defects: DefectCounts,
+    ) -> Self {
+        Self { shape, sample_type, missing, defects, done: Account::default() }
+    }
+
+    pub fn warn(&mut self, warnings: impl IntoIterator<Item = String>) {
+        add_new(&mut self.done.warnings, warnings);
+    }
+
+    pub fn add(&mut self, step: Account) {
+        self.done.seconds += step.seconds;
+        self.done.residuals.extend(step.residuals);
+        add_new(&mut self.done.devices, step.devices);
+        self.warn(step.warnings);
+    }
+}
+
+fn add_new(known: &mut Vec<String>, lines: impl IntoIterator<Item = String>) {
+    for line in lines {
+        if !known.contains(&line) {
+            known.push(line);
+        }
+    }
+}
+
+impl Report {
+    /// Every band of an array takes part, so the model's bands are the scene's.
+    pub(crate) fn of_chunks(
+        totals: Totals,
+        findings: &Findings,
+        units: &Units,
+        recipe: &Recipe,
+    ) -> Self {
+        let Totals { shape, sample_type, missing, defects, done } = totals;
+        Self(Box::new(Contents {
+            version: VERSION,
+            cubemend: env!("CARGO_PKG_VERSION"),
+            input: None,
+            output: None,
+            quality_file: None,
+            shape,
+            sample_type,
+            settings: recipe.clone(),
+            device: done.devices.join(", "),
+            seconds: done.seconds,
+            missing,
+            interpolated_bands: findings.empty_bands.clone(),
+            defects,
+            measured: Measured::in_units(
+                findings,
+                units,
+                &Vec::from_iter(0..shape.bands),
+                shape.bands,
+            ),
+            fill_error: FillError::new(findings, units),
+            tiles: done.residuals.len(),
+            resumed_tiles: 0,
+            residuals: done.residuals,
+            warnings: done.warnings,
+        }))
+    }
+}
