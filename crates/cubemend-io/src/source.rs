@@ -4,7 +4,9 @@ use std::path::PathBuf;
 
 use cubemend_cube::{Metadata, SampleType, Samples, Shape, Window};
 
-use crate::{Format, Interleave, Layout, Result};
+use crate::provenance::HISTORY;
+use crate::tiff_extras::TiffExtras;
+use crate::{Format, Interleave, Layout, Provenance, Result};
 
 /// A cube that is read by window, from any number of threads.
 pub trait Source: Send + Sync {
@@ -37,12 +39,20 @@ pub struct Header {
     pub variable: Option<String>,
     /// The arrays beside the cube that are not part of its metadata.
     pub other_variables: Vec<String>,
+    /// What else the file holds that only its own format has room for, such as `RPCs`. An output
+    /// in another format names these in a warning.
+    pub native_parts: Vec<String>,
+    /// How the cube was made, for an output to record.
+    pub provenance: Option<Provenance>,
     /// False if the whole cube is held in memory.
     pub streams: bool,
     /// Every file that the cube consists of.
     pub files: Vec<PathBuf>,
     /// What the user should know about how the file was understood, one line each.
     pub warnings: Vec<String>,
+    /// The mission's own mask of defective samples, if one lies beside the cube and none was given.
+    pub quality_file: Option<PathBuf>,
+    pub(crate) tiff: TiffExtras,
 }
 
 impl Header {
@@ -58,10 +68,40 @@ impl Header {
             product: None,
             variable: None,
             other_variables: Vec::new(),
+            native_parts: Vec::new(),
+            provenance: None,
             streams: false,
             files: Vec::new(),
             warnings: Vec::new(),
+            quality_file: None,
+            tiff: TiffExtras::default(),
         }
+    }
+
+    /// The header of another cube on the same pixels: it has these axes and this place on the map.
+    pub fn alike(&self, sample_type: SampleType) -> Self {
+        Self {
+            metadata: self.metadata.map_only(),
+            layout: self.layout.clone(),
+            interleave: self.interleave,
+            tiff: TiffExtras { control: self.tiff.control.clone(), ..TiffExtras::default() },
+            ..Self::new(self.shape, sample_type)
+        }
+    }
+
+    /// The metadata, with the provenance added to the history among its other keys.
+    pub(crate) fn recorded_metadata(&self) -> Metadata {
+        let mut metadata = self.metadata.clone();
+        if let Some(provenance) = &self.provenance {
+            let history = provenance.history(metadata.extra.get(HISTORY).map(String::as_str));
+            metadata.extra.insert(HISTORY.into(), history);
+        }
+        metadata
+    }
+
+    /// For each pixel of `window`, whether the file's alpha or mask band hides it, if it has one.
+    pub fn hidden(&self, window: Window) -> Result<Option<Vec<bool>>> {
+        self.tiff.hidden(window)
     }
 }
 

@@ -2,23 +2,33 @@
 
 use std::time::Instant;
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use crate::Stage;
 
 /// The time spent in one stage, on one device.
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Lap {
     stage: String,
     device: String,
     seconds: f64,
 }
 
+impl Lap {
+    /// Adds it to that of the same stage and device among `laps`, which keep the order that they came in.
+    pub fn add_to(self, laps: &mut Vec<Self>) {
+        match laps.iter_mut().find(|it| it.stage == self.stage && it.device == self.device) {
+            Some(known) => known.seconds += self.seconds,
+            None => laps.push(self),
+        }
+    }
+}
+
 /// Charges the time to the stage that was last heard of.
 pub(crate) struct Stopwatch {
     laps: Vec<Lap>,
     /// The lap that is running, and since when.
-    running: Option<(usize, Instant)>,
+    running: Option<(Lap, Instant)>,
     device: String,
 }
 
@@ -41,20 +51,14 @@ impl Stopwatch {
             Stage::Fit | Stage::Overview | Stage::Repair | Stage::Errors => &self.device,
         };
         let lap = Lap { stage: stage.to_string(), device: device.into(), seconds: 0.0 };
-        let known =
-            self.laps.iter().position(|it| it.stage == lap.stage && it.device == lap.device);
-        let index = known.unwrap_or_else(|| {
-            self.laps.push(lap);
-            self.laps.len() - 1
-        });
-        self.running = Some((index, now));
+        self.running = Some((lap, now));
     }
 
-    /// The totals until `now`, in the order in which the stages first came.
+    /// The totals until `now`.
     pub fn laps(&self, now: Instant) -> Vec<Lap> {
         let mut laps = self.laps.clone();
-        if let Some((index, since)) = self.running {
-            laps[index].seconds += (now - since).as_secs_f64();
+        if let Some((lap, since)) = self.running.clone() {
+            Lap { seconds: (now - since).as_secs_f64(), ..lap }.add_to(&mut laps);
         }
         laps
     }

@@ -4,19 +4,19 @@ use std::path::PathBuf;
 
 use super::console::{self, Console};
 use super::options::{InputArgs, RepairArgs};
-use super::{batch, interrupt};
+use super::{batch, interrupt, wildcards};
 use crate::{Error, ErrorKind, Files, Result, inpaint_file};
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
-  cubemend inpaint scene.hdr -o fixed.tif --preview fixed.png
+  cubemend inpaint scene.hdr -o fixed.tif --preview fixed.html
   cubemend inpaint cube.npy --mask holes.png -o fixed.npy --keep-observed
   cubemend inpaint granules/*.nc --out-dir fixed --report fixed/{name}.json")]
 pub struct Args {
     /// The damaged cubes: ENVI, GeoTIFF, NPY, MAT, HDF5 or netCDF-4
     #[arg(required = true, value_name = "INPUT")]
     inputs: Vec<PathBuf>,
-    /// The repaired cube, in the format of its extension: .img, .tif, .npy, .mat, .h5 or .nc
+    /// The repaired cube, in the format of its extension: .img, .tif, .npy, .npz, .mat, .h5 or .nc
     #[arg(short, long, value_name = "FILE", required_unless_present = "out_dir")]
     output: Option<PathBuf>,
     /// Write each input's repair into this directory, and skip those that are there
@@ -24,7 +24,7 @@ pub struct Args {
     out_dir: Option<PathBuf>,
     /// The extension of the outputs in --out-dir [default: each input's own format]
     #[arg(long, value_name = "EXT", conflicts_with = "output")]
-    #[arg(value_parser = ["img", "tif", "npy", "mat", "h5", "nc"])]
+    #[arg(value_parser = ["img", "tif", "npy", "npz", "mat", "h5", "nc"])]
     format: Option<String>,
     /// Print only warnings and errors
     #[arg(short, long)]
@@ -38,7 +38,7 @@ pub struct Args {
 /// Everything in [`Files`] but the input and the output.
 #[derive(clap::Args)]
 pub struct FileArgs {
-    /// Also draw a PNG picture: before, what was filled, after, and a few spectra
+    /// Also show the repair: in a page to inspect it with (.html), or in a picture (.png)
     #[arg(long, value_name = "FILE")]
     preview: Option<PathBuf>,
     /// Also write the settings and findings as JSON
@@ -79,7 +79,7 @@ impl Args {
     pub fn run(self) -> Result<()> {
         let console = Console::new(self.quiet);
         let options = console.watch(self.repair.options()).cancel(interrupt::on_ctrl_c());
-        match (&self.inputs[..], self.output, self.out_dir) {
+        match (&wildcards::expand(&self.inputs)[..], self.output, self.out_dir) {
             (inputs, _, Some(folder)) => {
                 let files = |input, output| self.files.files(input, output);
                 let items = batch::items(inputs, &folder, self.format.as_deref(), files)?;

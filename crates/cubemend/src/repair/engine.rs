@@ -29,10 +29,13 @@ pub(super) struct Engine<'a> {
 }
 
 impl<'a> Engine<'a> {
-    /// Opens the device for work on cubes of these `shapes`.
-    pub fn open(shapes: impl IntoIterator<Item = Shape>, run: &'a Run<'a>) -> Result<Self> {
-        let samples = shapes.into_iter().map(Shape::samples).sum();
-        let choice = choose(run.options.device, samples, &run.options.recipe.solver);
+    pub fn open(run: &'a Run<'a>) -> Result<Self> {
+        Ok(Self::on(Device::open(run.options.device)?, run))
+    }
+
+    /// For a whole scene, which may be too small to repay a GPU's start.
+    pub fn for_scene(shape: Shape, run: &'a Run<'a>) -> Result<Self> {
+        let choice = choose(run.options.device, shape.samples(), &run.options.recipe.solver);
         Ok(Self::on(Device::open(choice)?, run))
     }
 

@@ -22,8 +22,7 @@ const ROUNDING: f64 = 1.0 / 12.0;
 
 /// The header of the errors of `cube`. They are differences, so its gains hold but not its offsets.
 pub(crate) fn header(cube: &Header) -> Header {
-    let mut header = Header::new(cube.shape, SampleType::F32);
-    (header.layout, header.interleave) = (cube.layout.clone(), cube.interleave);
+    let mut header = cube.alike(SampleType::F32);
     header.metadata = cube.metadata.clone();
     let metadata = &mut header.metadata;
     (metadata.offsets, metadata.no_data) = (None, Some(f64::NAN));
@@ -39,11 +38,11 @@ pub(crate) fn check(scene: &Scene) -> Result<()> {
     if fits { Ok(()) } else { Err(Error::new(ErrorKind::Input, cause)) }
 }
 
-/// The errors of `outcome`. With several tiles they wait in `folder`, if there is one.
+/// The errors of `outcome`. With several tiles they wait on disk, if there is a file to be `beside`.
 pub(crate) fn estimate(
     scene: &Scene,
     outcome: &Outcome,
-    folder: Option<&Path>,
+    beside: Option<&Path>,
     run: &Run,
 ) -> Result<Mosaic> {
     let (model, tiling) = (&outcome.model, outcome.tiling);
@@ -54,7 +53,11 @@ pub(crate) fn estimate(
         engine.persist(None, |device, _| Ok(model.calibrate(&crops, device, &monitor)?))?;
     drop(crops);
 
-    let stored = folder.filter(|_| !tiling.is_single()).map(StoredTiles::temporary).transpose()?;
+    let store = |path: &Path| {
+        let in_full = std::path::absolute(path).map_err(|error| Error::io(path, error))?;
+        StoredTiles::temporary(in_full.parent().unwrap_or(&in_full))
+    };
+    let stored = beside.filter(|_| !tiling.is_single()).map(store).transpose()?;
     let mut mosaic = Mosaic::new(header(scene.header()), tiling, NoData::default(), stored)?;
     let (keep_observed, count) = (run.options.recipe.keep_observed, tiling.tiles().count());
     for (index, tile) in tiling.tiles().enumerate() {
