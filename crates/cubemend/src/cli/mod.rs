@@ -85,6 +85,22 @@ pub fn wanted_variable() -> Option<(&'static str, &'static str)> {
     (cfg!(target_os = "linux") && is_unused).then_some(("NODEVICE_SELECT", "1"))
 }
 
+/// Lets each tile have the buffers of the last. glibc would give them back to the kernel, which then
+/// has to fault in and clear every page again. With one heap, any thread can reuse what another
+/// has freed, so the peak is lower too. This holds for the whole process, so it is up to `main`.
+pub fn keep_freed_memory() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    for (setting, value) in
+        [(libc::M_ARENA_MAX, 1), (libc::M_MMAP_MAX, 0), (libc::M_TRIM_THRESHOLD, -1)]
+    {
+        #[expect(unsafe_code, reason = "glibc has no other way to be told")]
+        // SAFETY: it takes plain numbers, and locks the heap while it sets them.
+        unsafe {
+            libc::mallopt(setting, value);
+        }
+    }
+}
+
 /// Runs the command and returns its exit status. The first of `args` is the program's name.
 ///
 /// It is meant to be all that its process does, and has its own panic hook while it runs. A repair
