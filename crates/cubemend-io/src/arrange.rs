@@ -81,10 +81,7 @@ impl Array {
     pub fn into_source(self, path: &Path, layout: Layout, shape: Shape) -> Result<Box<dyn Source>> {
         let Self { storage, axes, scaling, mut header, .. } = self;
         check_size(shape, header.sample_type).map_err(|cause| cause.at(path))?;
-        let order = match axes {
-            Axes::Raster(interleave) => interleave.order(),
-            Axes::Array { column_major, .. } => layout.order(column_major),
-        };
+        let order = axes.order(&layout);
         let Metadata { gains, offsets, .. } = &mut header.metadata;
         for (list, shared) in [gains, offsets].into_iter().zip(scaling) {
             *list = list.take().or(shared.map(|value| vec![value; shape.bands]));

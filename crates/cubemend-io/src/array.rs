@@ -3,14 +3,14 @@
 use cubemend_cube::{SampleType, Samples, Shape, Window};
 
 use crate::error::{Fallible, refuse};
-use crate::grid::Grid;
+use crate::grid::{Grid, Order};
 use crate::layout::dims_text;
 use crate::{Header, Interleave, Layout, limits};
 
 /// What the user knows about a file that it may not say itself.
 #[derive(Clone, Debug, Default)]
 pub struct OpenOptions {
-    /// The variable that holds the cube, in a MAT or HDF5 file.
+    /// The variable that holds the cube, in a format that has several.
     pub variable: Option<String>,
     /// Which axis of an array holds the bands, counted from 0 as NumPy or MATLAB shows them.
     pub band_axis: Option<usize>,
@@ -52,6 +52,16 @@ pub(crate) enum Axes {
     Raster(Interleave),
     /// The axes of an array, whose first one varies fastest if `column_major`.
     Array { column_major: bool, named: Option<Layout>, size: Option<(usize, usize)> },
+}
+
+impl Axes {
+    /// The order on disk, once the `layout` is known.
+    pub fn order(&self, layout: &Layout) -> Order {
+        match *self {
+            Self::Raster(interleave) => interleave.order(),
+            Self::Array { column_major, .. } => layout.order(column_major),
+        }
+    }
 }
 
 impl Array {

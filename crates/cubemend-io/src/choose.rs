@@ -67,7 +67,6 @@ fn cube<'a>(
 ) -> Fallible<&'a Variable> {
     /// Colour pictures, labels and abundances have fewer layers than this.
     const SPECTRAL: usize = 10;
-    const ANCILLARY: [&str; 7] = ["mask", "msk", "err", "uncert", "quality", "flag", "label"];
     let is_matrix = |v: &Variable| size.is_some_and(|(rows, cols)| v.is_matrix_of(rows, cols));
     let mut found = arrays(variables);
     found.retain(|v| v.long_dims().len() <= 3 && (v.long_dims().len() >= 2 || v.dims.len() >= 3));
@@ -75,7 +74,7 @@ fn cube<'a>(
     narrow(&mut found, |v| v.dims.len() >= 3 || is_matrix(v));
     narrow(&mut found, |v| v.long_dims().len() == 3 || is_matrix(v));
     let rivals = found.clone();
-    narrow(&mut found, |v| !v.is_called(&ANCILLARY));
+    narrow(&mut found, |v| !v.is_ancillary());
     narrow(&mut found, |v| v.long_dims().iter().all(|&length| length >= SPECTRAL));
     match found[..] {
         [] => refuse!("there is no cube in this file; it holds {}", describe(variables)),

@@ -1,6 +1,7 @@
 //! How the bytes of a file spell a sample.
 
 use cubemend_cube::{Sample, SampleType, with_sample_type};
+use half::f16;
 
 /// How samples are stored.
 #[derive(Clone, Copy, Debug)]
@@ -49,8 +50,8 @@ impl Encoding {
         })
     }
 
-    /// Turns stored samples into this machine's.
-    pub fn decode(self, bytes: &mut Vec<u8>) {
+    /// Turns this byte order into the machine's, or back.
+    pub fn swap(self, bytes: &mut [u8]) {
         if self.big_endian != cfg!(target_endian = "big") {
             match self.size() {
                 2 => bytes.as_chunks_mut::<2>().0.iter_mut().for_each(|b| b.reverse()),
@@ -59,9 +60,14 @@ impl Encoding {
                 _ => {}
             }
         }
+    }
+
+    /// Turns stored samples into this machine's.
+    pub fn decode(self, bytes: &mut Vec<u8>) {
+        self.swap(bytes);
         if self.half {
-            let halves = bytes.as_chunks().0.iter().map(|&half| u16::from_ne_bytes(half));
-            *bytes = halves.flat_map(|half| widen(half).to_ne_bytes()).collect();
+            let halves = bytes.as_chunks().0.iter().map(|&bytes| f16::from_ne_bytes(bytes));
+            *bytes = halves.flat_map(|half| half.to_f32().to_ne_bytes()).collect();
         }
     }
 }
@@ -73,14 +79,4 @@ pub(crate) fn kind_of(sample_type: SampleType) -> char {
         (false, true) => 'i',
         (false, false) => 'u',
     }
-}
-
-fn widen(half: u16) -> f32 {
-    let (sign, rest) = (u32::from(half & 0x8000) << 16, u32::from(half & 0x7fff) << 13);
-    let magnitude = match half & 0x7c00 {
-        0x7c00 => f32::from_bits(rest | 0x7f80_0000),
-        // Corrects the exponent's bias from 15 to 127, for subnormal numbers too.
-        _ => f32::from_bits(rest) * 2f32.powi(112),
-    };
-    f32::from_bits(sign | magnitude.to_bits())
 }

@@ -21,6 +21,11 @@ pub enum Format {
     Mat,
     /// HDF5, which netCDF-4 is built on.
     Hdf5,
+    /// netCDF before version 4.
+    #[serde(rename = "netcdf3")]
+    ClassicNetCdf,
+    /// A directory of chunks, in version 2 or 3.
+    Zarr,
     /// PNG, BMP or JPEG, which are only read.
     Image,
 }
@@ -34,6 +39,8 @@ impl fmt::Display for Format {
             Self::Npz => "NPZ",
             Self::Mat => "MAT",
             Self::Hdf5 => "HDF5",
+            Self::ClassicNetCdf => "classic netCDF",
+            Self::Zarr => "Zarr",
             Self::Image => "image",
         })
     }

@@ -83,6 +83,11 @@ impl Layout {
         Self(self.0.iter().map(|&axis| if is_flat(axis) { pixels } else { axis }).collect())
     }
 
+    /// Whether the columns come before the rows.
+    pub(crate) fn has_columns_first(&self) -> bool {
+        self.0.iter().find(|axis| [Axis::Rows, Axis::Cols].contains(axis)) == Some(&Axis::Cols)
+    }
+
     /// Whether all pixels lie on one axis.
     pub(crate) fn is_matrix(&self) -> bool {
         !self.0.contains(&Axis::Rows)

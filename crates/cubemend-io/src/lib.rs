@@ -25,6 +25,7 @@ mod plan;
 mod provenance;
 mod quality;
 mod raw;
+mod slab;
 mod source;
 mod target;
 mod text;

@@ -62,7 +62,7 @@ pub(crate) const WAVELENGTHS: Names = &[
     "band_centers",
     "lambda",
 ];
-pub(crate) const UNITS: Names = &["wavelength_units", "wavelength_unit"];
+pub(crate) const UNITS: Names = &["wavelength_units", "wavelength_unit", "wavelengths_units"];
 pub(crate) const FWHM: Names = &["fwhm"];
 pub(crate) const BAND_NAMES: Names = &["band_names", "mask_bands"];
 pub(crate) const GOOD_BANDS: Names = &["good_wavelengths", "bbl"];

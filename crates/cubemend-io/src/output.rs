@@ -1,10 +1,11 @@
 //! Outputs that appear whole or not at all, and never in place of an input.
 
 use std::fs::{self, File};
-use std::io::Write;
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use tempfile::NamedTempFile;
+use tempfile::{NamedTempFile, TempDir};
+use walkdir::WalkDir;
 
 use crate::{Error, ErrorKind, Result};
 
@@ -13,22 +14,43 @@ pub fn check_output(path: &Path, inputs: &[PathBuf], force: bool) -> Result<()> 
     let refuse = |kind, cause: String| Err(Error::new(path, kind, cause));
     // The file system decides what is the same file: it knows its links and its rules of case.
     let is_input = |input: &&PathBuf| same_file::is_same_file(input, path).unwrap_or(false);
-    if path.is_dir() || path.file_name().is_none() {
+    // A store is a directory, which must neither lie in an input nor hold one.
+    let is_within = |inner: &Path, outer: &Path| {
+        let inner = inner.canonicalize().or_else(|_| folder_of(inner).canonicalize());
+        let is_outer = |folder: &Path| same_file::is_same_file(folder, outer).unwrap_or(false);
+        outer.is_dir() && inner.is_ok_and(|inner| inner.ancestors().any(is_outer))
+    };
+    if (path.is_dir() && !is_store(path)) || path.file_name().is_none() {
         refuse(ErrorKind::Invalid, "this is a directory, not a file to write".into())
     } else if !folder_of(path).is_dir() {
         let cause = format!("the directory {} does not exist", folder_of(path).display());
-        refuse(ErrorKind::Io(std::io::ErrorKind::NotFound), cause)
-    } else if path.exists() && !path.is_file() {
+        refuse(ErrorKind::Io(io::ErrorKind::NotFound), cause)
+    } else if path.exists() && !path.is_file() && !path.is_dir() {
         refuse(ErrorKind::Invalid, "this is not an ordinary file".into())
     } else if let Some(input) = inputs.iter().find(is_input) {
         let cause = format!("writing this would overwrite the input {}", input.display());
         refuse(ErrorKind::Invalid, cause)
+    } else if let Some(input) = inputs.iter().find(|it| is_within(it, path) || is_within(path, it))
+    {
+        refuse(
+            ErrorKind::Invalid,
+            format!("writing this would change the input {}", input.display()),
+        )
     } else if !force && fs::symlink_metadata(path).is_ok() {
         refuse(ErrorKind::Exists, "the file exists; pass --force to replace it".into())
     } else {
         // Only trying tells whether a directory can be written.
         PendingFile::create(path).map(drop)
     }
+}
+
+/// Whether the directory `path` is a Zarr store or empty, so that an output may take its place.
+fn is_store(path: &Path) -> bool {
+    let is_empty = || fs::read_dir(path).is_ok_and(|mut entries| entries.next().is_none());
+    let is_marked =
+        ["zarr.json", ".zgroup", ".zarray"].iter().any(|name| path.join(name).is_file());
+    path.extension().is_some_and(|end| end.eq_ignore_ascii_case("zarr"))
+        && (is_marked || is_empty())
 }
 
 /// Writes `bytes` under a temporary name, and renames that to `path`.
@@ -60,12 +82,65 @@ impl PendingFile {
         self.temporary.as_file_mut()
     }
 
+    /// Its name for now, for a writer that opens it by itself.
+    pub fn path(&self) -> &Path {
+        self.temporary.path()
+    }
+
     /// Puts the file on disk and gives it its final name.
     pub fn commit(self) -> Result<()> {
         let failed = |error| Error::io(&self.path, error);
         self.temporary.as_file().sync_all().map_err(failed)?;
         self.temporary.persist(&self.path).map(drop).map_err(|refusal| failed(refusal.error))
     }
+}
+
+/// As a [`PendingFile`], for an output that is a directory.
+#[derive(Debug)]
+pub(crate) struct PendingStore {
+    path: PathBuf,
+    /// Holds the new store, and for a moment the one that it replaces.
+    temporary: TempDir,
+}
+
+impl PendingStore {
+    pub fn create(path: &Path) -> io::Result<Self> {
+        let temporary = tempfile::Builder::new()
+            .prefix(".cubemend-")
+            .suffix(".part")
+            .tempdir_in(folder_of(path))?;
+        let pending = Self { path: path.components().collect(), temporary };
+        fs::create_dir(pending.path()).map(|()| pending)
+    }
+
+    /// The directory to fill.
+    pub fn path(&self) -> PathBuf {
+        self.temporary.path().join("new")
+    }
+
+    /// Puts the files on disk and gives the directory its final name.
+    pub fn commit(self) -> io::Result<()> {
+        let (new, old) = (self.path(), self.temporary.path().join("old"));
+        for file in files_in(&new)? {
+            File::options().write(true).open(new.join(file))?.sync_all()?;
+        }
+        // No system renames one directory over another.
+        if fs::symlink_metadata(&self.path).is_ok() {
+            fs::rename(&self.path, &old)?;
+        }
+        fs::rename(new, &self.path).inspect_err(|_| _ = fs::rename(old, &self.path))
+    }
+}
+
+/// The ordinary files in `root` and below, by their paths from there. Links are followed.
+pub(crate) fn files_in(root: &Path) -> io::Result<Vec<PathBuf>> {
+    let mut files = Vec::new();
+    for entry in WalkDir::new(root).follow_links(true) {
+        let entry = entry?;
+        let path = entry.path().strip_prefix(root).expect("the walk starts at the root");
+        files.extend(entry.file_type().is_file().then(|| path.into()));
+    }
+    Ok(files)
 }
 
 pub(crate) fn folder_of(path: &Path) -> &Path {

@@ -32,7 +32,35 @@ impl Bytes {
         }
     }
 
-    fn read_at(&self, offset: u64, target: &mut [u8]) -> io::Result<()> {
+    /// Fills `bytes` with the runs of `length` at `starts`, which ascend and count from `offset`.
+    pub fn read_runs(
+        &self,
+        offset: u64,
+        starts: &[u64],
+        length: usize,
+        bytes: &mut [u8],
+    ) -> io::Result<()> {
+        let is_near = |a: &u64, b: &u64| {
+            b - a <= length as u64 + SHORT_GAP && a / READ_STRIP as u64 == b / READ_STRIP as u64
+        };
+        let (mut targets, mut span) = (bytes.chunks_exact_mut(length), Vec::new());
+        for group in starts.chunk_by(is_near) {
+            let first = group[0];
+            if let [_] = group {
+                let target = targets.next().expect("each run has a target");
+                self.read_at(offset + first, target)?;
+                continue;
+            }
+            span.resize((group[group.len() - 1] - first) as usize + length, 0);
+            self.read_at(offset + first, &mut span)?;
+            for (start, target) in group.iter().zip(&mut targets) {
+                target.copy_from_slice(&span[(start - first) as usize..][..length]);
+            }
+        }
+        Ok(())
+    }
+
+    pub fn read_at(&self, offset: u64, target: &mut [u8]) -> io::Result<()> {
         match self {
             Self::File(file) => read_at(file, offset, target),
             Self::Memory(bytes) => bytes.get(offset as usize..).unwrap_or(&[]).read_exact(target),
@@ -64,24 +92,7 @@ impl RawArray {
     fn read_strip(&self, grid: Grid, strip: Window, bytes: &mut Vec<u8>) -> io::Result<()> {
         let runs = Runs::new(grid, strip, self.encoding.size(), self.padding);
         bytes.resize(runs.length * runs.starts.len(), 0);
-        let is_near = |a: &u64, b: &u64| {
-            b - a <= runs.length as u64 + SHORT_GAP
-                && a / READ_STRIP as u64 == b / READ_STRIP as u64
-        };
-        let (mut targets, mut span) = (bytes.chunks_exact_mut(runs.length), Vec::new());
-        for group in runs.starts.chunk_by(is_near) {
-            let first = group[0];
-            if let [_] = group {
-                let target = targets.next().expect("each run has a target");
-                self.bytes.read_at(self.offset + first, target)?;
-                continue;
-            }
-            span.resize((group[group.len() - 1] - first) as usize + runs.length, 0);
-            self.bytes.read_at(self.offset + first, &mut span)?;
-            for (start, target) in group.iter().zip(&mut targets) {
-                target.copy_from_slice(&span[(start - first) as usize..][..runs.length]);
-            }
-        }
+        self.bytes.read_runs(self.offset, &runs.starts, runs.length, bytes)?;
         self.encoding.decode(bytes);
         Ok(())
     }
@@ -141,8 +152,7 @@ pub(crate) fn encode(samples: &Samples, grid: Grid, bytes: &mut Vec<u8>) {
     bytes.resize(samples.bytes().len(), 0);
     let from = Place::start(samples.bytes(), Grid::bip(grid.shape));
     grid::copy(from, Place::start(bytes, grid), grid.counts(), samples.sample_type());
-    // Swapping bytes is its own inverse.
-    Encoding::new(samples.sample_type(), false).decode(bytes);
+    Encoding::new(samples.sample_type(), false).swap(bytes);
 }
 
 /// The unbroken stretches of a file that a window covers, in ascending order.

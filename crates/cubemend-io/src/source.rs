@@ -15,6 +15,11 @@ pub trait Source: Send + Sync {
 
     /// The samples of `window`, which must lie inside the cube.
     fn read(&self, window: Window) -> Result<Samples>;
+
+    /// An error if the work is to stop. A writer asks while it is busy without reading.
+    fn proceed(&self) -> Result<()> {
+        Ok(())
+    }
 }
 
 /// All that is known about a cube without reading its samples.

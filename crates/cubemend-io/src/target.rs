@@ -5,7 +5,8 @@ use std::path::{Path, PathBuf};
 use cubemend_cube::NoData;
 
 use crate::error::{Fallible, listing, one_line};
-use crate::output::PendingFile;
+use crate::formats::containers;
+use crate::output::{PendingFile, PendingStore};
 use crate::plan::OutputPlan;
 use crate::{Format, Header, Provenance, Result, Source, check_output, crs};
 
@@ -47,7 +48,10 @@ impl Target {
             let others = listing(&header.other_variables);
             plan.warnings.push(format!("the input's other variables are not copied: {others}"));
         }
-        if !header.native_parts.is_empty() && header.format != Some(format) {
+        if !header.native_parts.is_empty()
+            && header.format != Some(format)
+            && !plan.keeps_other_variables
+        {
             let parts = listing(&header.native_parts);
             plan.warnings.push(format!("{format} has no room for this, which is lost: {parts}"));
         }
@@ -88,6 +92,11 @@ impl Target {
     pub fn write(&self, source: &dyn Source) -> Result<()> {
         assert_eq!(source.header().shape, self.header.shape, "another cube was planned");
         let write = || {
+            if self.format == Format::Zarr {
+                let store = PendingStore::create(&self.files()[0])?;
+                containers::write(&self.files()[0], &store.path(), &self.header, source)?;
+                return Ok(store.commit()?);
+            }
             let files = self.files().iter().map(|file| PendingFile::create(file));
             let mut files = files.collect::<Result<Vec<_>>>()?;
             self.format.write(&self.files()[0], &mut files, &self.header, source)?;

@@ -49,6 +49,15 @@ impl Text {
     }
 }
 
+/// The strings in `bytes`, each of which is padded to `width` or ends at a NUL.
+pub(crate) fn strings(bytes: &[u8], width: usize) -> Vec<String> {
+    let string = |padded: &[u8]| {
+        let bytes = padded.split(|&byte| byte == 0).next().unwrap_or_default();
+        str::from_utf8(bytes).map_or_else(|_| WINDOWS_1252.decode(bytes).0.into(), String::from)
+    };
+    bytes.chunks(width.max(1)).map(string).collect()
+}
+
 /// Parses a number as C, Fortran, IDL or a word processor would print it.
 pub(crate) fn number(text: &str) -> Option<f64> {
     let text = text.trim().trim_matches(['"', '\'']).replace('\u{2212}', "-").to_lowercase();

@@ -45,6 +45,12 @@ impl Variable {
         words.iter().any(|word| name.contains(word))
     }
 
+    /// Whether its name says that it only qualifies other values.
+    pub fn is_ancillary(&self) -> bool {
+        self.is_called(&["mask", "msk", "err", "uncert", "quality", "flag", "label"])
+            || self.name().split('_').any(|word| ["unc", "qual"].contains(&word))
+    }
+
     pub fn describe(&self) -> String {
         format!("{} ({})", self.path, dims_text(&self.dims))
     }

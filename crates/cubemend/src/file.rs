@@ -64,7 +64,7 @@ impl Files {
         self
     }
 
-    /// Names the variable that holds the cube, in a MAT or HDF5 file.
+    /// Names the variable that holds the cube, in a format that has several.
     pub fn variable(mut self, name: impl Into<String>) -> Self {
         self.input.open.variable = Some(name.into());
         self
@@ -202,7 +202,7 @@ impl<'a> Job<'a> {
     /// Whether an earlier run wrote them all.
     #[cfg(feature = "cli")]
     pub fn is_finished(&self) -> bool {
-        self.outputs.iter().all(|path| path.is_file()) && !self.state.path().exists()
+        self.outputs.iter().all(|path| path.exists()) && !self.state.path().exists()
     }
 
     pub fn run(self) -> Result<Report> {
@@ -280,12 +280,17 @@ fn write(target: &Target, source: &dyn Source, run: &Run) -> Result<()> {
         }
 
         fn read(&self, window: Window) -> cubemend_io::Result<Samples> {
-            let done = self.pixels.fetch_add(window.rows * window.cols, Ordering::Relaxed);
+            self.proceed()?;
+            self.pixels.fetch_add(window.rows * window.cols, Ordering::Relaxed);
+            self.source.read(window)
+        }
+
+        fn proceed(&self) -> cubemend_io::Result<()> {
+            let done = self.pixels.load(Ordering::Relaxed);
             let fraction = done as f32 / self.header().shape.pixels() as f32;
             let (path, kind) = (&self.target.files()[0], cubemend_io::ErrorKind::Cancelled);
             let advanced = self.run.advance(Stage::Write, fraction);
-            advanced.map_err(|cause| cubemend_io::Error::new(path, kind, cause))?;
-            self.source.read(window)
+            advanced.map_err(|cause| cubemend_io::Error::new(path, kind, cause))
         }
     }
     Ok(target.write(&Watched { source, target, run, pixels: AtomicUsize::new(0) })?)

@@ -1,5 +1,7 @@
 //! The formats: one module each, and the table that lists them.
 
+mod classic;
+pub(crate) mod containers;
 mod envi;
 mod hdf5;
 mod image;
@@ -8,6 +10,8 @@ mod npy;
 mod npz;
 mod tiff;
 mod workspace;
+mod tree;
+mod zarr;
 
 use std::fs::{self, File};
 use std::io::Read;
@@ -20,7 +24,7 @@ use crate::output::PendingFile;
 use crate::plan::OutputPlan;
 use crate::{Format, Header, Source};
 
-const EXTENSIONS: [(Format, &[&str]); 8] = [
+const EXTENSIONS: [(Format, &[&str]); 9] = [
     (Format::Envi, &envi::DATA_EXTENSIONS),
     (Format::Envi, &["hdr"]),
     (Format::GeoTiff, &["tif", "tiff"]),
@@ -28,13 +32,12 @@ const EXTENSIONS: [(Format, &[&str]); 8] = [
     (Format::Npz, &["npz"]),
     (Format::Mat, &["mat"]),
     (Format::Hdf5, &["h5", "hdf5", "he5", "nc", "nc4"]),
+    (Format::Zarr, &["zarr"]),
     (Format::Image, &["png", "bmp", "jpg", "jpeg"]),
 ];
 
 /// Formats that are mistaken for ours, by their first bytes, and what to do about each.
-const FOREIGN: [(&[u8], &str); 5] = [
-    (b"CDF\x01", "classic netCDF is not supported; convert it with nccopy -k nc4"),
-    (b"CDF\x02", "classic netCDF is not supported; convert it with nccopy -k nc4"),
+const FOREIGN: [(&[u8], &str); 3] = [
     (b"\x0e\x03\x13\x01", "HDF4 is not supported; convert it with h4toh5 or gdal_translate"),
     (b"\x1f\x8b", "this is gzip with no ENVI header beside it; unpack it first"),
     (b"version https://git-lfs", "this is a Git LFS pointer; fetch the file with git lfs pull"),
@@ -44,7 +47,11 @@ const FOREIGN: [(&[u8], &str); 5] = [
 pub(crate) fn open(path: &Path, wanted: Wanted) -> Fallible<Array> {
     // A pipe cannot be read twice, and opening one would wait for its writer.
     match fs::metadata(path)? {
-        found if found.is_dir() => refuse!("this is a directory, not a file"),
+        found if found.is_dir() && zarr::Version::of(path).is_some() => {
+            let array = guarded(|| containers::open(path, Format::Zarr, wanted))?;
+            return Ok(array.found_in(path, Format::Zarr, wanted));
+        }
+        found if found.is_dir() => refuse!("this is a directory, but no Zarr store"),
         found if !found.is_file() => refuse!("this is not an ordinary file"),
         found if found.len() == 0 => refuse!("the file is empty: it has 0 bytes"),
         _ => {}
@@ -59,7 +66,9 @@ pub(crate) fn open(path: &Path, wanted: Wanted) -> Fallible<Array> {
         Format::Npy => npy::open(path),
         Format::Npz => npz::open(path, wanted),
         Format::Mat => mat::open(path, &start, wanted),
-        Format::Hdf5 => hdf5::open(path, wanted),
+        Format::Hdf5 | Format::ClassicNetCdf | Format::Zarr => {
+            containers::open(path, format, wanted)
+        }
         Format::Image => image::open(path, wanted),
     })?;
     Ok(array.found_in(path, format, wanted))
@@ -82,6 +91,7 @@ impl Format {
             (Self::Npz, starts(&[npz::MAGIC])),
             (Self::Mat, mat::is_mat(start)),
             (Self::Hdf5, [0, 512, 1024, 2048].into_iter().any(is_hdf5_at)),
+            (Self::ClassicNetCdf, starts(&classic::MAGICS)),
             (Self::GeoTiff, starts(&[b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"])),
             (Self::Image, starts(&[b"\x89PNG", b"BM", b"\xff\xd8\xff"])),
         ];
@@ -100,7 +110,9 @@ impl Format {
             (_, Some((_, advice)), _) => refuse!("{advice}"),
             (.., Some(Self::Mat)) => refuse!("this is no MAT file of version 5, 7 or 7.3"),
             (.., Some(format)) => refuse!("this is no {format} file, despite its name"),
-            _ => refuse!("this is no GeoTIFF, NPY, MAT or HDF5, and no ENVI .hdr lies beside it"),
+            _ => refuse!(
+                "this is no GeoTIFF, NPY, MAT, HDF5 or netCDF, and no ENVI .hdr lies beside it"
+            ),
         }
     }
 
@@ -116,9 +128,9 @@ impl Format {
             Self::Npy => npy::plan(path, header),
             Self::Npz => npz::plan(path, header),
             Self::Mat => mat::plan(path, header)?,
-            Self::Hdf5 => hdf5::plan(path, header)?,
+            Self::Hdf5 | Self::ClassicNetCdf | Self::Zarr => containers::plan(path, header),
             Self::Image => {
-                refuse!("the output must end in .img, .tif, .npy, .npz, .mat, .h5 or .nc")
+                refuse!("the output must end in .img, .tif, .npy, .npz, .mat, .h5, .nc or .zarr")
             }
         };
         Ok((format, plan))
@@ -139,8 +151,8 @@ impl Format {
             (Self::GeoTiff, [only]) => tiff::write(only.file(), header, source),
             (Self::Npy, [only]) => npy::write(only.file(), header, source),
             (Self::Npz, [only]) => npz::write(only.file(), header, source),
-            (Self::Mat, [only]) => mat::write(only.file(), header, source),
-            (Self::Hdf5, [only]) => hdf5::write(path, only.file(), header, source),
+            (Self::Mat, [only]) => mat::write(only, header, source),
+            (Self::Hdf5, [only]) => containers::write(path, only.path(), header, source),
             _ => unreachable!("no such output is ever planned"),
         }
     }

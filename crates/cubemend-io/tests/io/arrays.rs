@@ -151,7 +151,7 @@ fn what_is_no_cube_is_refused_for_what_it_is() {
         (fixture("records.npy"), "records"),
         (folder.put("empty.npy", ""), "empty"),
         (folder.put("text.tif", "hello"), "no GeoTIFF file"),
-        (folder.put("old.nc", "CDF\x01"), "classic netCDF"),
+        (folder.put("old.nc", "CDF\x01"), "cut short"),
         (folder.put("a.npz", "PK\x03\x04"), "archive"),
         (folder.put("a.mat", "version https://git-lfs.github.com/spec/v1"), "Git LFS"),
         (folder.path("gone.hdr"), "gone.hdr"),

@@ -12,3 +12,5 @@ mod provenance;
 mod round_trips;
 mod support;
 mod tiff;
+mod trees;
+mod zarr;

@@ -2,24 +2,12 @@
 
 use std::fs;
 
-use cubemend_cube::{Crs, Metadata, SampleType, Samples, Window};
-use cubemend_io::{Error, ErrorKind, Header, Result, Source, Target};
+use cubemend_cube::{Crs, Metadata, SampleType};
+use cubemend_io::{ErrorKind, Header, Target};
 
 use crate::support::*;
 
 const OUTPUTS: [&str; 6] = ["a.img", "a.tif", "a.npy", "a.npz", "a.mat", "a.h5"];
-
-struct Failing(Header);
-
-impl Source for Failing {
-    fn header(&self) -> &Header {
-        &self.0
-    }
-
-    fn read(&self, _: Window) -> Result<Samples> {
-        Err(Error::new("source", ErrorKind::Cancelled, "stopped"))
-    }
-}
 
 fn header() -> Header {
     Header::new(SHAPE, SampleType::I16)
@@ -82,13 +70,14 @@ fn what_a_format_cannot_hold_is_said() {
         transform: Some([0.0, 1.0, 0.5, 0.0, 0.0, -1.0]),
         wavelengths: Some(WAVELENGTHS.into()),
         band_names: Some(vec!["red, far".into(); 4]),
+        extra: [("a/b".into(), "c".into())].into(),
         ..Metadata::default()
     });
     let cases = [
         ("a.img", ["sheared", "reserves in: band names"]),
         ("b.tif", ["the CRS is lost", "b.tif.ovr"]),
         ("c.npy", ["CRS, map transform", "wavelengths, band names"]),
-        ("d.nc", ["the CRS is lost", "names of the axes"]),
+        ("d.nc", ["the CRS is lost", "cannot be attributes, and are lost: a/b"]),
     ];
     for (name, phrases) in cases {
         let warnings = write(&folder.path(name), &source);

@@ -8,7 +8,7 @@ use rand::{Rng, RngExt, SeedableRng};
 
 use crate::support::*;
 
-const WITH_METADATA: [&str; 8] = ["bsq", "bil", "bip", "tif", "npz", "mat", "h5", "nc"];
+const WITH_METADATA: [&str; 9] = ["bsq", "bil", "bip", "tif", "npz", "mat", "h5", "nc", "zarr"];
 
 /// Any bits at all, so NaNs with payloads too.
 fn random_samples(rng: &mut StdRng) -> Samples {
@@ -127,7 +127,7 @@ fn text_never_becomes_part_of_the_syntax() {
             extra: keys.into_iter().map(|key| (key, text())).collect(),
             ..Metadata::default()
         };
-        for name in ["a.img", "b.tif", "c.mat", "d.h5"] {
+        for name in ["a.img", "b.tif", "c.mat", "d.h5", "e.nc", "f.zarr"] {
             write(&folder.path(name), &source(metadata.clone()));
             let header = header_of(&folder.path(name), SampleType::I16);
             assert_eq!(header.warnings, [""; 0], "seed {seed}");
@@ -143,7 +143,7 @@ fn a_cube_of_several_strips_is_read_back() {
     let samples = Samples::new(shape, (0..shape.samples() as u64).collect());
     let source = MemorySource::new(samples.clone(), Metadata::default());
     let window = Window { row: 1, col: 3, rows: 148, cols: 120 };
-    for name in ["a.bsq", "b.tif", "c.mat"] {
+    for name in ["a.bsq", "b.tif", "c.mat", "d.nc", "e.zarr"] {
         write(&folder.path(name), &source);
         let back = cubemend_io::open(&folder.path(name), &OpenOptions::default()).unwrap();
         assert!(back.read(window).unwrap() == samples.crop(window), "{name}");

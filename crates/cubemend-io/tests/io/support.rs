@@ -1,10 +1,11 @@
 //! The cube that every fixture holds, and shorthands for reading and writing.
 
+use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use cubemend_cube::{Cube, Metadata, SampleType, Samples, Shape};
-use cubemend_io::{Header, MemorySource, OpenOptions, Result, Source, Target};
+use cubemend_cube::{Cube, Metadata, SampleType, Samples, Shape, Window};
+use cubemend_io::{Error, ErrorKind, Provenance, Header, MemorySource, OpenOptions, Result, Source, Target};
 
 pub const SHAPE: Shape = Shape::new(17, 19, 4);
 pub const WAVELENGTHS: [f64; 4] = [450.5, 550.0, 1400.0, 2100.25];
@@ -25,6 +26,11 @@ pub fn source(metadata: Metadata) -> MemorySource {
 /// A file that `fixtures/make.py` saved with another library.
 pub fn fixture(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("tests").join("fixtures").join(name)
+}
+
+/// A file or store that `fixtures/make_trees.py` saved.
+pub fn tree(name: &str) -> PathBuf {
+    fixture("trees").join(name)
 }
 
 pub fn try_read(path: &Path, options: &OpenOptions) -> Result<(Header, Samples)> {
@@ -51,6 +57,31 @@ pub fn write(path: &Path, source: &dyn Source) -> Vec<String> {
     let target = Target::plan(path, source.header(), &[], false).unwrap();
     target.write(source).unwrap();
     target.warnings().to_vec()
+}
+
+/// Writes `samples` as a repair of the cube of `header` does, and returns the warnings.
+#[track_caller]
+pub fn repair(header: &Header, path: &Path, samples: Samples) -> Vec<String> {
+    let mut header = header.clone();
+    header.sample_type = samples.sample_type();
+    let mut target = Target::plan(path, &header, &[], false).unwrap();
+    let (software, options) = ("cubemend 9".into(), "seed=1".into());
+    target.record(Provenance { software, options, interpolated_bands: vec![2] });
+    target.write(&MemorySource::new(samples, header.metadata)).unwrap();
+    target.warnings().to_vec()
+}
+
+/// A source that is cancelled at once.
+pub struct Failing(pub Header);
+
+impl Source for Failing {
+    fn header(&self) -> &Header {
+        &self.0
+    }
+
+    fn read(&self, _: Window) -> Result<Samples> {
+        Err(Error::new("source", ErrorKind::Cancelled, "stopped"))
+    }
 }
 
 #[track_caller]
@@ -97,6 +128,16 @@ impl Folder {
         self.path(name)
     }
 
+    /// Copies a store into it.
+    pub fn copy(&self, store: &Path) -> PathBuf {
+        let root = self.0.path().join(store.file_name().unwrap());
+        for (name, bytes) in contents(store) {
+            fs::create_dir_all(root.join(&name).parent().unwrap()).unwrap();
+            fs::write(root.join(name), bytes).unwrap();
+        }
+        root
+    }
+
     pub fn names(&self) -> Vec<String> {
         names_in(self.0.path())
     }
@@ -107,4 +148,11 @@ pub fn names_in(folder: &Path) -> Vec<String> {
     let mut names: Vec<_> = entries.map(|name| name.into_string().unwrap()).collect();
     names.sort();
     names
+}
+
+/// The bytes of each file in a store, by its path from the `root`.
+pub fn contents(root: &Path) -> BTreeMap<String, Vec<u8>> {
+    let paths = walkdir::WalkDir::new(root).into_iter().map(|entry| entry.unwrap().into_path());
+    let name = |path: &Path| path.strip_prefix(root).unwrap().to_str().unwrap().to_owned();
+    paths.filter(|path| path.is_file()).map(|path| (name(&path), fs::read(path).unwrap())).collect()
 }

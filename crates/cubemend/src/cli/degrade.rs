@@ -1,5 +1,6 @@
 //! `cubemend degrade`.
 
+use std::fs;
 use std::path::{Path, PathBuf};
 
 use cubemend_cube::{DamagePattern, NoData, SampleType, Samples, Window};
@@ -65,7 +66,9 @@ impl Args {
         let damaged = Damaged { header: cube_header, clean: &clean, pattern, fill: self.fill };
         cube.write(&damaged).inspect_err(|_| {
             // A mask without its cube is of no use, and would be in the way of the next try.
-            mask.files().iter().for_each(|file| _ = std::fs::remove_file(file));
+            mask.files()
+                .iter()
+                .for_each(|file| _ = fs::remove_file(file).or_else(|_| fs::remove_dir_all(file)));
         })?;
 
         let (mut samples, mut pixels) = (0, 0);

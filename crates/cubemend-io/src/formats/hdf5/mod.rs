@@ -1,36 +1,25 @@
-//! HDF5, and netCDF-4, which is HDF5 with named axes.
+//! HDF5, and netCDF-4, which is HDF5 with named dimensions.
 
-mod attributes;
-mod axes;
-mod netcdf;
-mod original;
-mod prisma;
+mod dimensions;
+mod owner;
 mod read;
-mod tree;
+mod repack;
+mod types;
 mod write;
 
 pub use read::open;
-pub use tree::Tree;
-pub use write::{finish, placeholder, plan, reserve, write};
+pub use write::{amend, create};
 
-use hdf5_pure::FormatError;
+use rust_hdf5::Hdf5Error;
 
 use crate::error::Cause;
 
 pub const MAGIC: &[u8] = b"\x89HDF\r\n\x1a\n";
 
-impl From<hdf5_pure::Error> for Cause {
-    fn from(error: hdf5_pure::Error) -> Self {
-        use hdf5_pure::Error::Format;
-        const ADVICE: &str = "is not supported; copy the file with h5repack -f NONE -l CONTI";
+impl From<Hdf5Error> for Cause {
+    fn from(error: Hdf5Error) -> Self {
         match error {
-            Format(FormatError::UnsupportedFilter(id)) => {
-                Self::invalid(format!("the compression of HDF5 filter {id} {ADVICE}"))
-            }
-            Format(FormatError::InvalidLayoutVersion(5)) => {
-                Self::invalid(format!("the newest chunk layout of HDF5 2 {ADVICE}"))
-            }
-            hdf5_pure::Error::Io(error) => error.into(),
+            Hdf5Error::Io(error) => error.into(),
             error => Self::invalid(error),
         }
     }

@@ -1,132 +1,212 @@
-//! Finding the cube and its metadata, in general and in the products of EMIT and NEON.
+//! The groups, datasets and attributes of a file.
 
-use std::collections::BTreeMap;
+use std::fs;
 use std::path::Path;
 
-use cubemend_cube::{Metadata, NoData};
+use cubemend_cube::{Samples, Shape, with_sample_type};
+use rust_hdf5::format::messages::filter::{self, Filter};
+use rust_hdf5::{
+    DatatypeMessage as Datatype, H5Attribute, H5Dataset, H5File, H5Group, LinkClass, StorageLayout,
+};
 
-use super::attributes::{extra, is_unsigned};
-use super::netcdf::{self, Dimensions};
-use super::prisma;
-use super::tree::Tree;
-use crate::array::{Array, Axes, Wanted};
-use crate::choose::choose;
+use super::dimensions::{self, Scales};
+use super::owner::Owner;
+use super::types;
 use crate::error::{Fallible, refuse};
-use crate::formats::envi::map_info;
-use crate::notes::{self, Notes, Value, is_among};
-use crate::variables::Variable;
-use crate::{Header, Layout};
+use crate::formats::tree::{Attributes, Contents, Data, Field, Outline, Tree, join};
+use crate::limits;
+use crate::slab::Slab;
+use crate::text::strings;
+use crate::variables::Kind;
 
-pub fn open(path: &Path, wanted: Wanted) -> Fallible<Array> {
-    let tree = Tree::open(path)?;
-    if let Some(array) = prisma::open(&tree, wanted)? {
-        return Ok(array);
-    }
-    let is_open = matches!(wanted, Wanted::Cube(options) if options.variable.is_none());
-    if is_open && ["Band1", "Band2"].iter().all(|name| tree.variable(name).is_some()) {
-        refuse!(
-            "each band is a variable of its own; convert the file with gdal_translate -of GTiff"
-        );
-    }
-    let (mut warnings, mut root) = (Vec::new(), tree.attributes(""));
-    let is_emit = tree.variables().iter().any(|v| v.path.starts_with("sensor_band_parameters/"));
-    if tree.variable("location/glt_x").is_some() {
-        // These place the grid of the lookup table, not the cube, which is as the sensor saw it.
-        root.retain(|name, _| !["geotransform", "spatial_ref"].contains(&name.as_str()));
-    }
-    let mut notes = Notes::default();
-    for variable in tree.variables().iter().filter(|v| Notes::is_note(v)) {
-        if !netcdf::is_bare_dimension(&tree, variable) {
-            notes.load(variable, tree.value(&variable.path), &mut warnings);
+/// The filters that give back what they were given.
+const LOSSLESS: [u16; 10] = [
+    filter::FILTER_DEFLATE,
+    filter::FILTER_SHUFFLE,
+    filter::FILTER_FLETCHER32,
+    filter::FILTER_SZIP,
+    filter::FILTER_LZF,
+    filter::FILTER_BLOSC,
+    filter::FILTER_BLOSC2,
+    filter::FILTER_LZ4,
+    filter::FILTER_BSHUF,
+    filter::FILTER_ZSTD,
+];
+const LOSSY: [u16; 4] = [
+    filter::FILTER_NBIT,
+    filter::FILTER_SCALEOFFSET,
+    filter::FILTER_BITGROOM,
+    filter::FILTER_BITROUND,
+];
+
+pub fn open(path: &Path) -> Fallible<Tree> {
+    // Some network file systems refuse a lock.
+    let file = H5File::options().no_locking().open(path)?;
+    let mut walk = Walk::default();
+    walk.group(&file, &file.root_group(), "", 0)?;
+    let Walk { mut outline, scales, attached } = walk;
+    for (field, is_attached) in outline.fields.iter_mut().zip(attached) {
+        if field.dimensions.is_empty() {
+            field.dimensions = scales.names(field, is_attached).unwrap_or_default();
+        }
+        [dimensions::ID, dimensions::IDS]
+            .into_iter()
+            .for_each(|name| _ = field.attributes.remove(name));
+        if field.kind == Kind::Text
+            && !field.dimensions.is_empty()
+            && is_characters(&file.dataset(&field.path)?)
+        {
+            field.join_characters();
         }
     }
-    notes.0.extend(root.clone());
-    let chosen = match emit_cube(&tree).filter(|_| is_emit && is_open) {
-        Some(cube) => cube,
-        None => choose(tree.variables(), wanted, notes.size(), &mut warnings)?,
-    };
-    let own = tree.attributes(&chosen.path);
-    notes.prefer_near(&chosen.path);
-    notes.0.splice(0..0, own.clone().into_iter().chain(netcdf::grid_mapping(&tree, chosen, &own)));
+    let is_netcdf = outline.root_mut().remove("_NCProperties").is_some();
+    outline.root_mut().remove("_nc3_strict");
+    Ok(Tree {
+        outline,
+        contents: Box::new(Reader(file)),
+        size: fs::metadata(path)?.len(),
+        is_netcdf,
+    })
+}
 
-    let dimensions = Dimensions::of(&tree, chosen, &own);
-    let neon = chosen.path.strip_suffix("/Reflectance_Data").filter(|_| chosen.dims.len() == 3);
-    let named = dimensions.layout().or_else(|| neon.map(|_| Layout::default()));
-    let size = notes.size().filter(|&(rows, cols)| chosen.is_matrix_of(rows, cols));
-    let mut array = tree.array(&chosen.path, Axes::Array { column_major: false, named, size })?;
+#[derive(Default)]
+struct Walk {
+    outline: Outline,
+    scales: Scales,
+    /// For each variable, whether it has scales.
+    attached: Vec<bool>,
+}
 
-    let mut metadata = notes.metadata(&chosen.dims);
-    if let Some((path, _)) = notes.find(notes::WAVELENGTHS, Value::numbers) {
-        let attributes = tree.attributes(path);
-        let units = attributes.get("units").or(attributes.get("Units")).map(Value::text);
-        metadata.wavelength_units = metadata.wavelength_units.or(units);
-    }
-    dimensions.complete(&tree, &mut metadata);
-    if let Some((_, text)) = notes.find(notes::MAP_INFO, |value| Some(value.text())) {
-        let items: Vec<_> =
-            text.trim_matches(['{', '}']).split(',').map(|i| i.trim().into()).collect();
-        if let Err(cause) = read_map_info(items, &mut metadata, &mut warnings) {
-            warnings.push(format!("{}; ignoring it", cause.text()));
+impl Walk {
+    /// Links can form a cycle, which the limits cut short.
+    fn group(&mut self, file: &H5File, group: &H5Group, path: &str, depth: usize) -> Fallible<()> {
+        let attributes = self.attributes(path, Owner::Group(group))?;
+        self.outline.groups.insert(path.into(), attributes);
+        for name in group.link_names()? {
+            let inner = join(path, &name);
+            // Any other link may lead out of the file.
+            if !matches!(group.link_class(&name)?, LinkClass::Hard) {
+                self.outline.foreign.push(inner);
+            } else if let Ok(dataset) = file.dataset(&inner) {
+                self.dataset(&dataset, inner)?;
+            } else if let Some(group) = group.group(&name).ok().filter(|_| depth < limits::NESTING)
+            {
+                self.group(file, &group, &inner, depth + 1)?;
+            } else {
+                self.outline.foreign.push(inner);
+            }
+            self.outline.check_size()?;
         }
+        Ok(())
     }
-    if let Some(group) = neon {
-        flag_water_bands(&tree.attributes(group), &mut metadata);
-    }
-    if root.contains_key("_NCProperties") && array.header.sample_type.is_float() {
-        metadata.no_data.get_or_insert(NoData::NETCDF_FILL);
-    }
-    if is_unsigned(&own) && !array.header.sample_type.is_signed() {
-        let wrap = array.header.sample_type.range().1 + 1.0;
-        metadata.no_data = metadata.no_data.map(|value| value.rem_euclid(wrap));
-    }
-    if metadata.no_data.is_none() && own.keys().any(|name| is_among(netcdf::VALID_RANGE, name)) {
-        warnings.push("the valid range is not applied; give a no-data value with --nodata".into());
-    }
-    array.scaling = scaling(&own, &mut metadata);
-    metadata.extra.extend(extra(root.into_iter().chain(own)));
-    let mut other_variables = notes::others(tree.variables(), chosen);
-    other_variables.retain(|path| !netcdf::is_structure(&tree, path));
-    let product = neon.map(|_| "NEON").or(is_emit.then_some("EMIT"));
-    let variable = Some(chosen.path.clone());
-    array.header =
-        Header { metadata, product, variable, other_variables, warnings, ..array.header };
-    Ok(array)
-}
 
-fn emit_cube(tree: &Tree) -> Option<&Variable> {
-    let names = ["reflectance", "radiance", "mask", "obs"];
-    names.into_iter().filter_map(|name| tree.variable(name)).find(|v| v.dims.len() == 3)
-}
-
-/// NEON ends the list with a bare 0, where ENVI would write `rotation=0`.
-fn read_map_info(
-    mut items: Vec<String>,
-    metadata: &mut Metadata,
-    warnings: &mut Vec<String>,
-) -> Fallible<()> {
-    if items.len() > 10 {
-        items.pop_if(|last| crate::text::number(last) == Some(0.0));
+    fn dataset(&mut self, dataset: &H5Dataset, path: String) -> Fallible<()> {
+        let datatype = dataset.datatype()?;
+        let Some((kind, sample_type)) = types::classify(&datatype).filter(|_| !dataset.is_null())
+        else {
+            self.outline.foreign.push(path);
+            return Ok(());
+        };
+        let lengths =
+            |list: Vec<u64>| list.into_iter().map(|length| length as usize).collect::<Vec<_>>();
+        let (filters, is_attached) =
+            (dataset.filters()?, dataset.attr(dimensions::ATTACHED).is_ok());
+        let (dims, chunks) = (lengths(dataset.shape()?), dataset.chunk_dims().map(lengths));
+        if chunks.as_ref().is_some_and(|chunks| chunks.len() != dims.len() || chunks.contains(&0)) {
+            refuse!("the file is damaged: the chunks of {path} do not match its shape");
+        }
+        let mut field = Field {
+            kind,
+            attributes: self.attributes(&path, Owner::Dataset(dataset))?,
+            chunks,
+            is_compressed: !filters.is_empty(),
+            is_rewritable: types::holds(&datatype, sample_type)
+                && filters.iter().all(|filter| LOSSLESS.contains(&filter.id)),
+            obstacle: obstacle(dataset, &filters)?,
+            ..Field::new(path, dims, sample_type)
+        };
+        if self.scales.add(&mut field, dataset) {
+            self.outline.fields.push(field);
+            self.attached.push(is_attached);
+        }
+        Ok(())
     }
-    let epsg = metadata.crs.as_ref().and_then(|crs| crs.epsg);
-    map_info::read(&items, metadata, warnings)?;
-    metadata.crs.iter_mut().for_each(|crs| crs.epsg = epsg.or(crs.epsg));
-    Ok(())
-}
 
-fn flag_water_bands(attributes: &BTreeMap<String, Value>, metadata: &mut Metadata) {
-    let windows = attributes.iter().filter(|(name, _)| name.starts_with("Band_Window_"));
-    let windows: Vec<[f64; 2]> =
-        windows.filter_map(|(_, v)| v.numbers()?.try_into().ok()).collect();
-    if let Some(centres) = metadata.wavelengths_nm().filter(|_| !windows.is_empty()) {
-        let is_good = |nm: &f64| !windows.iter().any(|[low, high]| (low..=high).contains(&nm));
-        metadata.good_bands = Some(centres.iter().map(is_good).collect());
+    /// Those that are numbers or text.
+    fn attributes(&mut self, path: &str, owner: Owner) -> Fallible<Attributes> {
+        let mut attributes = Attributes::default();
+        for name in owner.names()? {
+            match owner.get(&name).ok().as_ref().and_then(data) {
+                Some(data) => attributes.0.push((name, data)),
+                None if [dimensions::ATTACHED, dimensions::USES].contains(&name.as_str()) => {}
+                None => self.outline.foreign.push(format!("the attribute {name} of /{path}")),
+            }
+        }
+        Ok(attributes)
     }
 }
 
-/// The gain and the offset that all bands share.
-fn scaling(attributes: &BTreeMap<String, Value>, metadata: &mut Metadata) -> [Option<f64>; 2] {
-    let number = |name: &str| attributes.get(name).and_then(Value::number);
-    // NEON's is a divisor, and differs from the CF conventions' factor only in its capitals.
-    metadata.reflectance_scale = metadata.reflectance_scale.or(number("Scale_Factor"));
-    [number("scale_factor"), number("add_offset")]
+fn data(attribute: &H5Attribute) -> Option<Data> {
+    match types::classify(&attribute.datatype().ok()?)? {
+        (Kind::Real, sample_type) => {
+            with_sample_type!(sample_type, T => attribute.read_numeric_as::<T>().ok().map(Data::numbers))
+        }
+        (Kind::Text, _) if attribute.is_null().ok()? => Some(Data::text("")),
+        (Kind::Text, _) => match attribute.datatype().ok()? {
+            // netCDF's library calls its characters ASCII, whatever they are.
+            Datatype::FixedString { size, .. } => {
+                Some(Data::Texts(strings(&attribute.read_raw().ok()?, size as usize)))
+            }
+            _ => attribute.read_strings_lossy().ok().map(Data::Texts),
+        },
+        (Kind::Complex, _) => None,
+    }
+}
+
+fn obstacle(dataset: &H5Dataset, filters: &[Filter]) -> Fallible<Option<String>> {
+    let unknown = filters.iter().find(|it| !LOSSLESS.contains(&it.id) && !LOSSY.contains(&it.id));
+    Ok(if let Some(Filter { id, .. }) = unknown {
+        Some(format!("HDF5 filter {id} is not supported; copy the file with h5repack -f GZIP=1"))
+    } else if dataset.storage_layout()? == StorageLayout::Virtual {
+        Some("virtual datasets are not supported".into())
+    } else {
+        let is_external = !dataset.external_files()?.is_empty();
+        is_external.then(|| "external datasets are not supported".into())
+    })
+}
+
+fn is_characters(dataset: &H5Dataset) -> bool {
+    matches!(dataset.datatype(), Ok(Datatype::FixedString { size: 1, .. }))
+}
+
+struct Reader(H5File);
+
+impl Contents for Reader {
+    fn numbers(&self, field: &Field, slab: &Slab) -> Fallible<Samples> {
+        let (dataset, (starts, counts)) = (self.0.dataset(&field.path)?, slab.selection());
+        let is_plain = types::holds(&dataset.datatype()?, field.sample_type);
+        with_sample_type!(field.sample_type, T => {
+            let values: Vec<T> = match is_plain {
+                _ if slab.0.is_empty() => dataset.read_numeric_as()?,
+                true => dataset.read_slice(&starts, &counts)?,
+                false => dataset.read_numeric_slice_as(&starts, &counts)?,
+            };
+            Ok(Samples::new(Shape::new(1, 1, values.len()), values))
+        })
+    }
+
+    fn texts(&self, field: &Field) -> Fallible<Vec<String>> {
+        let dataset = self.0.dataset(&field.path)?;
+        let bytes = dataset.total_elements()?.saturating_mul(dataset.element_size() as u64);
+        if bytes > limits::HEADER_BYTES {
+            refuse!("{} is too large to be metadata", field.path);
+        }
+        Ok(match dataset.datatype()? {
+            Datatype::FixedString { .. } => {
+                let count = field.dims.iter().product::<usize>().max(1);
+                strings(&dataset.read_raw_bytes()?, bytes as usize / count)
+            }
+            _ => dataset.read_strings_lossy()?,
+        })
+    }
 }

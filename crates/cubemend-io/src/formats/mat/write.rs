@@ -7,14 +7,15 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use cubemend_cube::SampleType;
-use hdf5_pure::{AttrValue, DatasetBuilder, FileBuilder};
 
 use super::characters;
 use super::codes::{CHAR_CLASS, CLASSES, Class, MATRIX_ELEMENT, UTF8_ELEMENT, file_header};
 use crate::error::Fallible;
 use crate::formats::{hdf5, workspace};
+use crate::formats::tree::{Data, Draft, Field};
 use crate::grid::Grid;
 use crate::notes::{self, Value};
+use crate::output::PendingFile;
 use crate::plan::OutputPlan;
 use crate::{Axis, Header, Layout, Source, raw};
 
@@ -26,15 +27,16 @@ pub fn plan(path: &Path, header: &Header) -> Fallible<OutputPlan> {
     plan.warn_unless_wkt(&header.metadata);
     plan.warn_if_reordered(&header.layout, Axis::PixelsByCol);
     if bytes(header) > LARGEST_V5 {
-        hdf5::placeholder(header)?;
         plan.warnings.push("over 2 GiB needs MAT 7.3, which Python reads with h5py".into());
     }
     Ok(plan)
 }
 
-pub fn write(file: &mut File, header: &Header, source: &dyn Source) -> Fallible<()> {
-    let write = if bytes(header) > LARGEST_V5 { write_v73 } else { write_v5 };
-    write(file, header, source)
+pub fn write(pending: &mut PendingFile, header: &Header, source: &dyn Source) -> Fallible<()> {
+    match bytes(header) > LARGEST_V5 {
+        true => write_v73(pending.path(), header, source),
+        false => write_v5(pending.file(), header, source),
+    }
 }
 
 fn bytes(header: &Header) -> usize {
@@ -102,31 +104,30 @@ fn pad(file: &mut File, length: usize) -> io::Result<()> {
     file.write_all(&[0; 8][..length.next_multiple_of(8) - length])
 }
 
-fn write_v73(file: &mut File, header: &Header, source: &dyn Source) -> Fallible<()> {
+fn write_v73(path: &Path, header: &Header, source: &dyn Source) -> Fallible<()> {
     let (name, layout, notes) = contents(header);
-    let label = |dataset: &mut DatasetBuilder, dims: &[usize], class: &str| {
-        dataset.with_shape(&dims.iter().rev().map(|&length| length as u64).collect::<Vec<_>>());
-        dataset.set_attr("MATLAB_class", AttrValue::AsciiString(class.into()));
-    };
-    let mut builder = FileBuilder::new();
-    builder.with_userblock(512).with_userblock_content(&file_header(2));
-    // MATLAB's own HDF5 library is old.
-    builder.with_libver_bounds(hdf5_pure::LibVer::Earliest, hdf5_pure::LibVer::V18);
-    let cube = hdf5::reserve(&mut builder, name, header)?;
-    label(cube, &layout.dims(header.shape), class(header.sample_type).name);
+    let reversed = |dims: &[usize]| dims.iter().rev().copied().collect();
+    let mut cube = Field::new(name, reversed(&layout.dims(header.shape)), header.sample_type);
+    cube.attributes.set_text("MATLAB_class", class(header.sample_type).name);
+    let mut draft = Draft::new(cube, layout.order(true));
     for (name, value) in notes {
-        let dataset = builder.create_dataset(name);
         match value {
-            Value::Numbers(list) => label(dataset.with_f64_data(&list), &[1, list.len()], "double"),
+            Value::Numbers(list) => {
+                let field = draft.add(name, vec![list.len(), 1], Data::numbers(list));
+                field.attributes.set_text("MATLAB_class", "double");
+            }
             Value::Texts(texts) => {
                 let rows = texts.iter().map(|text| text.encode_utf16().collect()).collect();
-                let (dims, units) = characters::matrix(rows, b' '.into());
-                dataset.with_u16_data(&units).set_attr("MATLAB_int_decode", AttrValue::I32(2));
-                label(dataset, &dims, "char");
+                let (dims, units) = characters::matrix(rows, u16::from(b' '));
+                let field = draft.add(name, reversed(&dims), Data::numbers(units));
+                field.attributes.set_text("MATLAB_class", "char");
+                field.attributes.set("MATLAB_int_decode", Data::numbers([2i32]));
             }
         }
     }
-    hdf5::finish(builder, file, name, header, layout.order(true), source)
+    draft.write(header, source, |outline, values| {
+        hdf5::create(path, &file_header(2), outline, values)
+    })
 }
 
 #[cfg(test)]
@@ -145,8 +146,8 @@ mod tests {
             ..Metadata::default()
         };
         let source = MemorySource::new(samples.clone(), metadata.clone());
-        let mut file = tempfile::NamedTempFile::new().unwrap();
-        write_v73(file.as_file_mut(), source.header(), &source).unwrap();
+        let file = tempfile::NamedTempFile::new().unwrap();
+        write_v73(file.path(), source.header(), &source).unwrap();
         let back = crate::open(file.path(), &OpenOptions::default()).unwrap();
         assert_eq!(back.header().metadata, metadata);
         assert_eq!(back.read(samples.shape().window()).unwrap(), samples);

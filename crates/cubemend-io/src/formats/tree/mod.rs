@@ -1,0 +1,26 @@
+//! What HDF5, netCDF and Zarr share: a tree of groups and variables, and the conventions by which
+//! it holds a cube. Nothing here knows how a tree is stored.
+
+mod attributes;
+mod axes;
+mod band_variables;
+mod cube;
+mod draft;
+mod eos;
+mod find;
+mod model;
+mod new;
+mod prisma;
+mod products;
+mod projection;
+mod revision;
+mod rewritten;
+mod scratch;
+mod validity;
+
+pub use cube::Cube;
+pub use draft::Draft;
+pub use find::find;
+pub use model::{Attributes, Contents, Data, Field, Outline, Tree, join};
+pub use new::{Flavour, describe};
+pub use revision::Revision;

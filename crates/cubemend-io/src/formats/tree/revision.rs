@@ -1,0 +1,147 @@
+//! The input's own tree, with new samples in its cube.
+//!
+//! A product is more than its cube: EMIT's tools, for one, need its lookup table and its named axes.
+
+use std::path::Path;
+
+use cubemend_cube::{Metadata, NoData};
+
+use super::attributes::{STORED_VALUES, UNSIGNED, as_sample};
+use super::cube::Cube;
+use super::find::find;
+use super::model::{Attributes, Contents, Data, Field, Outline, Tree, check_readable};
+use super::rewritten::Rewritten;
+use super::validity;
+use crate::array::Wanted;
+use crate::error::Fallible;
+use crate::grid::{Grid, Order};
+use crate::provenance::HISTORY;
+use crate::unpack::check_expansion;
+use crate::variables::Kind;
+use crate::{Header, OpenOptions, Source, limits};
+
+/// An input, and what is to change in it.
+pub struct Revision<'a> {
+    cube: Cube,
+    order: Order,
+    header: &'a Header,
+    /// The no-data value that the input does not declare, and the output must.
+    no_data: Option<f64>,
+}
+
+impl<'a> Revision<'a> {
+    /// `None` unless `tree`, which lies at `path`, still says all that `header` does.
+    pub fn of(tree: Tree, path: &Path, header: &'a Header) -> Option<Self> {
+        let size = header.layout.is_matrix().then_some((header.shape.rows, header.shape.cols));
+        let options = OpenOptions { variable: header.variable.clone(), size, band_axis: None };
+        let (cube, array) = find(tree, Wanted::Cube(&options)).ok()?;
+        if array.dims != header.layout.dims(header.shape) {
+            return None;
+        }
+        let order = array.axes.order(&header.layout);
+        let array = array.found_in(path, header.format?, Wanted::Cube(&options));
+        let input = array.into_source(path, header.layout.clone(), header.shape).ok()?;
+        let [before, after] = [input.header(), header].map(|it| &it.metadata);
+        // Compared as text, in which NaN equals itself.
+        let rest = |it: &Metadata| format!("{:?}", Metadata { no_data: None, ..it.clone() });
+        let stored = |it: &Metadata| {
+            NoData::stored(it.no_data?, header.sample_type).filter(|value| value.is_finite())
+        };
+        let no_data = stored(after).filter(|&value| Some(value) != stored(before));
+        let holds = rest(before) == rest(after) && (no_data.is_none() || stored(before).is_none());
+        holds.then_some(Self { cube, order, header, no_data })
+    }
+
+    /// Whether the cube's variables can take the new samples as they are.
+    pub fn fits_in_place(&self) -> bool {
+        self.cube.sample_type() == self.header.sample_type
+            && self.cube.fields().all(|field| field.is_rewritable)
+    }
+
+    pub fn has_named_dimensions(&self) -> bool {
+        self.cube.fields().all(|field| !field.dimensions.is_empty())
+    }
+
+    /// Only what changes: the cube's variables, and the attributes to set on them and on the root.
+    pub fn changes(&self) -> Outline {
+        let change = |field: &Field| {
+            let mut field = Field { attributes: Attributes::default(), ..field.clone() };
+            self.declare(&mut field);
+            field
+        };
+        let mut changes =
+            Outline { fields: self.cube.fields().map(change).collect(), ..Outline::default() };
+        self.record(&mut changes);
+        changes
+    }
+
+    /// All of the tree that can be written anew. The rest is its [`foreign`](Outline::foreign) part.
+    pub fn transcript(&self) -> Outline {
+        let mut outline = self.cube.tree.outline.clone();
+        let is_lost = |field: &mut Field| {
+            let [all, chunk] = field.bytes();
+            field.kind == Kind::Complex
+                || (field.kind == Kind::Text && all.max(chunk) > limits::HEADER_BYTES)
+                || check_readable(field)
+                    .and(check_expansion(self.cube.tree.size, all.max(chunk)))
+                    .is_err()
+        };
+        let lost = outline.fields.extract_if(.., is_lost).map(|field| field.path);
+        outline.foreign.extend(lost);
+        for field in &mut outline.fields {
+            if self.cube.fields().any(|own| own.path == field.path) {
+                self.retype(field);
+                self.declare(field);
+            }
+        }
+        self.record(&mut outline);
+        outline
+    }
+
+    /// Gives one of the cube's variables the output's type.
+    fn retype(&self, field: &mut Field) {
+        let sample_type = self.header.sample_type;
+        if sample_type == self.cube.sample_type() {
+            return;
+        }
+        let (old, [low, high]) = (field.clone(), validity::range(field));
+        for &name in STORED_VALUES {
+            let Some(given) = old.attributes.numbers(name) else { continue };
+            let values = match name {
+                "valid_range" => vec![low, high],
+                "valid_min" if low.is_finite() => vec![low],
+                "valid_max" if high.is_finite() => vec![high],
+                _ => given.into_iter().map(|number| as_sample(&old, number)).collect(),
+            };
+            field.attributes.set(name, Data::cast(values, sample_type));
+        }
+        field.attributes.remove(UNSIGNED);
+        field.sample_type = sample_type;
+    }
+
+    /// netCDF does not let a `_FillValue` be added to a variable that exists.
+    fn declare(&self, field: &mut Field) {
+        if let Some(value) = self.no_data {
+            // An unsigned value that is stored as a signed one wraps around.
+            let (least, greatest) = field.sample_type.range();
+            let value = if value > greatest { value + 2.0 * least } else { value };
+            field.attributes.set("missing_value", Data::cast([value], field.sample_type));
+        }
+    }
+
+    fn record(&self, outline: &mut Outline) {
+        if let Some(provenance) = &self.header.provenance {
+            let earlier = match self.cube.tree.outline.root().get(HISTORY) {
+                Some(Data::Texts(lines)) => Some(lines.join("\n")),
+                other => other.map(|data| data.value().text()),
+            };
+            outline.root_mut().set_text(HISTORY, provenance.history(earlier.as_deref()));
+        }
+    }
+
+    /// The values of all variables, with the samples of `source` in the cube.
+    pub fn contents<'b>(&'b self, source: &'b dyn Source) -> Fallible<impl Contents + 'b> {
+        let grid = Grid { shape: self.header.shape, order: self.order };
+        Rewritten::new(&self.cube, grid, self.header, source)
+    }
+}

@@ -1,0 +1,13 @@
+//! Zarr, versions 2 and 3: a directory for each group and array, with a file for each chunk.
+
+mod array;
+mod attributes;
+mod codec;
+mod documents;
+mod read;
+mod schema;
+mod write;
+
+pub use documents::Version;
+pub use read::open;
+pub use write::{amend, create};
