@@ -9,8 +9,8 @@ mod mat;
 mod npy;
 mod npz;
 mod tiff;
-mod workspace;
 mod tree;
+mod workspace;
 mod zarr;
 
 use std::fs::{self, File};

@@ -5,7 +5,9 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use cubemend_cube::{Cube, Metadata, SampleType, Samples, Shape, Window};
-use cubemend_io::{Error, ErrorKind, Provenance, Header, MemorySource, OpenOptions, Result, Source, Target};
+use cubemend_io::{
+    Error, ErrorKind, Header, MemorySource, OpenOptions, Provenance, Result, Source, Target,
+};
 
 pub const SHAPE: Shape = Shape::new(17, 19, 4);
 pub const WAVELENGTHS: [f64; 4] = [450.5, 550.0, 1400.0, 2100.25];

@@ -10,7 +10,8 @@ use rand::{Rng, SeedableRng};
 
 use crate::support::*;
 
-const LABELLED: [&str; 6] = ["cdf-1.nc", "cdf-2.nc", "cdf-5.nc", "two.zarr", "three.zarr", "sharded.zarr"];
+const LABELLED: [&str; 6] =
+    ["cdf-1.nc", "cdf-2.nc", "cdf-5.nc", "two.zarr", "three.zarr", "sharded.zarr"];
 const HISTORY: &str = "cubemend 9 inpaint seed=1; interpolated bands (counted from 1): 3";
 
 fn variable(path: &Path, name: &str) -> (Header, Samples) {
@@ -19,18 +20,26 @@ fn variable(path: &Path, name: &str) -> (Header, Samples) {
 
 /// The usual cube with 7 added.
 fn raised(sample_type: SampleType) -> Samples {
-    Samples::from(Cube::from_fn(SHAPE, |row, col, band| value(row, col, band) + 7.0)).cast(sample_type)
+    Samples::from(Cube::from_fn(SHAPE, |row, col, band| value(row, col, band) + 7.0))
+        .cast(sample_type)
 }
 
 #[test]
 fn what_xarray_writes_is_read_with_its_labels_and_its_grid_mapping() {
     for name in LABELLED {
-        let header = header_of(&tree(name), if name == "three.zarr" { SampleType::F32 } else { SampleType::I16 });
+        let header = header_of(
+            &tree(name),
+            if name == "three.zarr" { SampleType::F32 } else { SampleType::I16 },
+        );
         let format = if name.ends_with("nc") { Format::ClassicNetCdf } else { Format::Zarr };
         assert_eq!((header.format, epsg(&header)), (Some(format), Some(32610)), "{name}");
         assert_eq!(header.other_variables, ["height"]);
         let metadata = header.metadata;
-        assert_eq!((metadata.no_data, metadata.transform), (Some(-9999.0), Some(UPRIGHT)), "{name}");
+        assert_eq!(
+            (metadata.no_data, metadata.transform),
+            (Some(-9999.0), Some(UPRIGHT)),
+            "{name}"
+        );
         assert_eq!(metadata.wavelengths.unwrap(), WAVELENGTHS);
         assert_eq!(metadata.band_names.unwrap(), ["blue", "grün", "water", "SWIR"]);
         assert_eq!(metadata.extra["cloud"], "nan");
@@ -42,7 +51,10 @@ fn any_container_hands_all_its_variables_to_any_other_in_any_type() {
     for name in LABELLED.into_iter().chain(["pace.nc"]) {
         let (header, _) = read(&tree(name));
         let other = &header.other_variables.last().unwrap().clone();
-        for (output, sample_type) in ["a.nc", "a.h5", "a.zarr"].into_iter().flat_map(|it| [(it, header.sample_type), (it, SampleType::F64)]) {
+        for (output, sample_type) in ["a.nc", "a.h5", "a.zarr"]
+            .into_iter()
+            .flat_map(|it| [(it, header.sample_type), (it, SampleType::F64)])
+        {
             let (folder, context) = (Folder::new(), format!("{name} to {output} as {sample_type}"));
             let warnings = repair(&header, &folder.path(output), raised(sample_type));
             assert!(!warnings.concat().contains("lost"), "{context}: {warnings:?}");
@@ -52,7 +64,10 @@ fn any_container_hands_all_its_variables_to_any_other_in_any_type() {
             *expected.extra.get_mut("history").unwrap() += &format!("\n{HISTORY}");
             assert_eq!((found.metadata, &found.layout), (expected, &header.layout), "{context}");
             assert_eq!(found.other_variables, header.other_variables, "{context}");
-            assert!(variable(&folder.path(output), other).1 == variable(&tree(name), other).1, "{context}");
+            assert!(
+                variable(&folder.path(output), other).1 == variable(&tree(name), other).1,
+                "{context}"
+            );
         }
     }
 }
@@ -82,14 +97,18 @@ fn a_granule_keeps_its_size_though_its_chunk_grows() {
     repair(&read(&folder.path("a.zarr")).0, &folder.path("a.nc"), noise(15));
     repair(&read(&folder.path("a.nc")).0, &folder.path("b.nc"), noise(18));
     assert!(read(&folder.path("b.nc")).1 == noise(18));
-    let [before, after] = ["a.nc", "b.nc"].map(|name| fs::metadata(folder.path(name)).unwrap().len());
+    let [before, after] =
+        ["a.nc", "b.nc"].map(|name| fs::metadata(folder.path(name)).unwrap().len());
     assert!(before < 170_000 && after < before + 40_000, "{before} bytes became {after}");
 }
 
 #[test]
 fn pace_has_the_wavelengths_of_its_cube() {
     let header = header_of(&tree("pace.nc"), SampleType::I16);
-    assert_eq!((header.product, header.variable.unwrap()), (Some("PACE OCI"), "geophysical_data/Rrs".into()));
+    assert_eq!(
+        (header.product, header.variable.unwrap()),
+        (Some("PACE OCI"), "geophysical_data/Rrs".into())
+    );
     assert_eq!(header.metadata.wavelengths.unwrap(), WAVELENGTHS);
     assert_eq!(header.metadata.wavelength_units.unwrap(), "nm");
     assert_eq!(header.metadata.gains.unwrap(), [0.5; 4]);
@@ -101,7 +120,9 @@ fn an_eos_grid_is_on_the_map_and_loses_nothing_in_silence() {
     assert_eq!((epsg(&header), header.metadata.transform), (Some(32710), Some(UPRIGHT)));
     assert_eq!(repair(&header, &folder.path("a.he5"), raised(SampleType::I16)), [""; 0]);
     assert_eq!(read(&folder.path("a.he5")).0.native_parts, ["records"]);
-    for (name, sample_type) in [("b.h5", SampleType::F32), ("c.nc", SampleType::I16), ("d.tif", SampleType::I16)] {
+    for (name, sample_type) in
+        [("b.h5", SampleType::F32), ("c.nc", SampleType::I16), ("d.tif", SampleType::I16)]
+    {
         assert_warns(&repair(&header, &folder.path(name), raised(sample_type)), ": records");
         assert_eq!(read(&folder.path(name)).0.metadata.transform, Some(UPRIGHT));
     }

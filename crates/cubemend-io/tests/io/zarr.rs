@@ -9,17 +9,23 @@ use crate::support::*;
 
 #[test]
 fn a_copy_differs_only_in_the_chunks_of_the_cube_and_in_its_history() {
-    for (name, changed) in [("two.zarr", &[".zattrs", ".zmetadata"][..]), ("sharded.zarr", &["zarr.json"])] {
+    for (name, changed) in
+        [("two.zarr", &[".zattrs", ".zmetadata"][..]), ("sharded.zarr", &["zarr.json"])]
+    {
         let (folder, (header, samples)) = (Folder::new(), read(&tree(name)));
         repair(&header, &folder.path(name), samples);
         let [before, after] = [tree(name), folder.path(name)].map(|root| contents(&root));
         assert!(before.keys().eq(after.keys()), "{name}");
         for (file, bytes) in &after {
-            let is_chunk = file.starts_with("scene") && file.ends_with(|c: char| c.is_ascii_digit());
+            let is_chunk =
+                file.starts_with("scene") && file.ends_with(|c: char| c.is_ascii_digit());
             let is_changed = changed.contains(&file.as_str());
             assert!(is_chunk || is_changed || before[file] == *bytes, "{name}: {file}");
             let text = String::from_utf8_lossy(bytes);
-            assert!(!is_changed || (text.contains("made\\ncubemend") && text.contains("\"cloud\": NaN")));
+            assert!(
+                !is_changed
+                    || (text.contains("made\\ncubemend") && text.contains("\"cloud\": NaN"))
+            );
         }
     }
 }
@@ -63,7 +69,9 @@ fn only_a_store_is_replaced_and_only_by_force() {
 fn no_output_lies_in_an_input_or_holds_one() {
     let folder = Folder::new();
     let store = folder.copy(&tree("two.zarr"));
-    for (input, output) in [(&store, store.join("scene/a.tif")), (&store.join("scene"), store.clone())] {
+    for (input, output) in
+        [(&store, store.join("scene/a.tif")), (&store.join("scene"), store.clone())]
+    {
         assert_refused(Target::plan(&output, &read(input).0, &[], true), "would change the input");
     }
 }

@@ -64,7 +64,11 @@ fn is_placed_askew(metadata: &Metadata) -> bool {
 }
 
 pub fn describe(header: &Header, flavour: Flavour) -> Draft {
-    let header = &Header { layout: flavour.layout(header), metadata: header.recorded_metadata(), ..header.clone() };
+    let header = &Header {
+        layout: flavour.layout(header),
+        metadata: header.recorded_metadata(),
+        ..header.clone()
+    };
     let name = Some(notes::cube_name(header.variable.as_deref()));
     let name = name.filter(|name| !["x", "y", "band", "pixel", "crs"].contains(name));
     let dims = header.layout.dims(header.shape);
