@@ -7,7 +7,7 @@ use cubemend_cube::{Crs, Metadata};
 use crate::crs::simplified;
 use crate::error::Fallible;
 use crate::text::{number, print};
-use crate::variables::Variable;
+use crate::variables::{Kind, Variable};
 use crate::{Header, limits};
 
 /// An attribute, or a small variable.
@@ -103,7 +103,13 @@ impl Notes {
 
     /// Whether a variable is worth loading as a note.
     pub fn is_note(variable: &Variable) -> bool {
-        Self::is_known(variable.name()) && variable.samples() as u64 <= limits::HEADER_BYTES / 8
+        // An image called `height` is no count of rows, but a transform may come as 2 × 3.
+        let is_list = variable.kind == Kind::Text
+            || variable.long_dims().len() < 2
+            || variable.samples() <= 6;
+        is_list
+            && Self::is_known(variable.name())
+            && variable.samples() as u64 <= limits::HEADER_BYTES / 8
     }
 
     /// Adds the `value` of a variable, or a warning if it could not be read.

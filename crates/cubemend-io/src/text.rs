@@ -18,12 +18,7 @@ pub(crate) struct Text {
 
 impl Text {
     pub fn read(path: &Path) -> Fallible<Self> {
-        let mut bytes = Vec::new();
-        File::open(path)?.take(limits::HEADER_BYTES + 1).read_to_end(&mut bytes)?;
-        if bytes.len() as u64 > limits::HEADER_BYTES {
-            refuse!("the header is longer than the limit of {} bytes", limits::HEADER_BYTES);
-        }
-        Ok(Self::decode(&bytes))
+        Ok(Self::decode(&header_bytes(path)?))
     }
 
     pub fn decode(bytes: &[u8]) -> Self {
@@ -47,6 +42,16 @@ impl Text {
         let text = text.replace(['\u{feff}', '\u{200b}', '\0', '\x1a'], "").replace("\r\n", "\n");
         Self { text: text.replace(['\r', '\u{85}', '\u{2028}'], "\n"), assumed }
     }
+}
+
+/// All of a file of metadata.
+pub(crate) fn header_bytes(path: &Path) -> Fallible<Vec<u8>> {
+    let mut bytes = Vec::new();
+    File::open(path)?.take(limits::HEADER_BYTES + 1).read_to_end(&mut bytes)?;
+    if bytes.len() as u64 > limits::HEADER_BYTES {
+        refuse!("the header is longer than the limit of {} bytes", limits::HEADER_BYTES);
+    }
+    Ok(bytes)
 }
 
 /// The strings in `bytes`, each of which is padded to `width` or ends at a NUL.

@@ -1,7 +1,7 @@
 //! Whatever is written is read back, through any chain of formats.
 
 use cubemend_cube::{Crs, Metadata, SampleType, Samples, Shape, Window};
-use cubemend_io::{MemorySource, OpenOptions, Source};
+use cubemend_io::{Axis, MemorySource, OpenOptions, Source};
 use rand::rngs::StdRng;
 use rand::seq::IndexedRandom;
 use rand::{Rng, RngExt, SeedableRng};
@@ -81,7 +81,11 @@ fn samples_come_back_bit_for_bit_in_any_window() {
                 assert_warns(&warnings, "no int8");
                 expected = expected.cast(SampleType::I16);
             }
-            source = cubemend_io::open(&path, &OpenOptions::default()).unwrap();
+            // These repeat the axes of their input, and have no names for them.
+            let bands = source.header().layout.axes().iter().position(|&axis| axis == Axis::Bands);
+            let band_axis = bands.filter(|_| ["npy", "npz", "mat"].contains(&extension));
+            source =
+                cubemend_io::open(&path, &OpenOptions { band_axis, ..Default::default() }).unwrap();
             assert_eq!(source.header().shape, expected.shape(), "seed {seed}, {extension}");
             for window in [expected.shape().window(), random_window(rng, expected.shape())] {
                 let is_same = source.read(window).unwrap() == expected.crop(window);

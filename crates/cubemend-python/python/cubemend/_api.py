@@ -144,7 +144,7 @@ def inpaint_file(
     """Repairs a cube from file to file, in bounded memory and with its metadata kept.
 
     Args:
-        input: An ENVI, GeoTIFF, NPY, MAT, HDF5 or netCDF-4 file.
+        input: An ENVI, GeoTIFF, NPY, NPZ, MAT, HDF5 or netCDF file, or a Zarr store.
         output: The file to write, in the format of its extension.
         mask: A cube or image that is zero where samples are missing.
         **options: `progress(stage, fraction)`, and the flags of `cubemend inpaint`.

@@ -13,10 +13,10 @@ use crate::{Error, ErrorKind, Files, Result, inpaint_file};
   cubemend inpaint cube.npy --mask holes.png -o fixed.npy --keep-observed
   cubemend inpaint granules/*.nc --out-dir fixed --report fixed/{name}.json")]
 pub struct Args {
-    /// The damaged cubes: ENVI, GeoTIFF, NPY, MAT, HDF5 or netCDF-4
+    /// The damaged cubes: ENVI, GeoTIFF, NPY, NPZ, MAT, HDF5, netCDF or Zarr
     #[arg(required = true, value_name = "INPUT")]
     inputs: Vec<PathBuf>,
-    /// The repaired cube, in the format of its extension: .img, .tif, .npy, .npz, .mat, .h5 or .nc
+    /// The repaired cube, in its extension's format: .img, .tif, .npy, .npz, .mat, .h5, .nc or .zarr
     #[arg(short, long, value_name = "FILE", required_unless_present = "out_dir")]
     output: Option<PathBuf>,
     /// Write each input's repair into this directory, and skip those that are there
@@ -24,7 +24,7 @@ pub struct Args {
     out_dir: Option<PathBuf>,
     /// The extension of the outputs in --out-dir [default: each input's own format]
     #[arg(long, value_name = "EXT", conflicts_with = "output")]
-    #[arg(value_parser = ["img", "tif", "npy", "npz", "mat", "h5", "nc"])]
+    #[arg(value_parser = ["img", "tif", "npy", "npz", "mat", "h5", "nc", "zarr"])]
     format: Option<String>,
     /// Print only warnings and errors
     #[arg(short, long)]

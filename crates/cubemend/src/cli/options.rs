@@ -17,7 +17,7 @@ use crate::{
 #[derive(Clone, clap::Args)]
 #[command(next_help_heading = "Reading")]
 pub struct LayoutArgs {
-    /// The variable that holds the cube, in a MAT or HDF5 file
+    /// The variable that holds the cube, in a format that has several
     #[arg(long, value_name = "NAME")]
     variable: Option<String>,
     /// The axis of an array that holds the bands, counted from 0

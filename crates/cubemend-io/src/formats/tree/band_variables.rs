@@ -48,9 +48,11 @@ impl<'a> Series<'a> {
             }
             Some(name) => found.retain(|series| is_named(&series.name, name)),
             None if outline.fields.iter().any(is_cube) => return Ok(None),
+            // One image will do, so that it is turned upright as a cube of them is.
             None if matches!(wanted, Wanted::Mask(_)) => found.retain(|it| it.name == GDAL),
             // A few flags or errors for each band are no rivals to the spectrum.
             None => {
+                found.retain(|series| series.fields.len() > 1);
                 let is_ancillary = |it: &Self| it.fields[0].variable().is_ancillary();
                 let rank = |series: &Self| (!is_ancillary(series), series.fields.len());
                 let best = found.iter().map(rank).max();
@@ -115,7 +117,7 @@ impl<'a> Series<'a> {
     }
 }
 
-/// Each set of two or more like images whose names differ only in a number.
+/// Each set of like images whose names differ only in a number.
 fn all(outline: &Outline) -> Vec<Series<'_>> {
     let mut by_name = BTreeMap::<_, Vec<_>>::new();
     for field in outline.fields.iter().filter(|field| is_image(field)) {
@@ -126,7 +128,7 @@ fn all(outline: &Outline) -> Vec<Series<'_>> {
     let series = by_name.into_iter().filter_map(|(name, mut members)| {
         members.sort_by(|a, b| a.0.total_cmp(&b.0).then_with(|| a.1.path.cmp(&b.1.path)));
         let fields: Vec<_> = members.into_iter().map(|(_, field)| field).collect();
-        let is_series = fields.len() > 1 && fields.iter().all(|field| is_like(field, fields[0]));
+        let is_series = fields.iter().all(|field| is_like(field, fields[0]));
         is_series.then_some(Series { name, fields })
     });
     series.collect()

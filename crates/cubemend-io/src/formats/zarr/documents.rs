@@ -7,7 +7,7 @@ use std::path::Path;
 use serde_json::{Value, json};
 
 use crate::error::{Cause, Fallible};
-use crate::text::Text;
+use crate::text::header_bytes;
 
 /// In version 3, all that is said about a group or array.
 pub const NODE: &str = "zarr.json";
@@ -42,7 +42,8 @@ pub fn read(path: &Path) -> Fallible<Value> {
         return Ok(Value::Null);
     }
     let damaged = |cause| Cause::invalid(format!("{} is damaged: {cause}", path.display()));
-    match parse(&Text::read(path)?.text).map_err(|error| damaged(error.to_string()))? {
+    let text = String::from_utf8_lossy(&header_bytes(path)?).into_owned();
+    match parse(text.trim_start_matches('\u{feff}')).map_err(|error| damaged(error.to_string()))? {
         object @ Value::Object(_) => Ok(object),
         _ => Err(damaged("it is no JSON object".into())),
     }
