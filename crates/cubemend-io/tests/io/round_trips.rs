@@ -1,14 +1,14 @@
 //! Whatever is written is read back, through any chain of formats.
 
 use cubemend_cube::{Crs, Metadata, SampleType, Samples, Shape, Window};
-use cubemend_io::{MemorySource, OpenOptions, Source};
+use cubemend_io::{Axis, MemorySource, OpenOptions, Source};
 use rand::rngs::StdRng;
 use rand::seq::IndexedRandom;
 use rand::{Rng, RngExt, SeedableRng};
 
 use crate::support::*;
 
-const WITH_METADATA: [&str; 8] = ["bsq", "bil", "bip", "tif", "npz", "mat", "h5", "nc"];
+const WITH_METADATA: [&str; 9] = ["bsq", "bil", "bip", "tif", "npz", "mat", "h5", "nc", "zarr"];
 
 /// Any bits at all, so NaNs with payloads too.
 fn random_samples(rng: &mut StdRng) -> Samples {
@@ -81,7 +81,11 @@ fn samples_come_back_bit_for_bit_in_any_window() {
                 assert_warns(&warnings, "no int8");
                 expected = expected.cast(SampleType::I16);
             }
-            source = cubemend_io::open(&path, &OpenOptions::default()).unwrap();
+            // These repeat the axes of their input, and have no names for them.
+            let bands = source.header().layout.axes().iter().position(|&axis| axis == Axis::Bands);
+            let band_axis = bands.filter(|_| ["npy", "npz", "mat"].contains(&extension));
+            source =
+                cubemend_io::open(&path, &OpenOptions { band_axis, ..Default::default() }).unwrap();
             assert_eq!(source.header().shape, expected.shape(), "seed {seed}, {extension}");
             for window in [expected.shape().window(), random_window(rng, expected.shape())] {
                 let is_same = source.read(window).unwrap() == expected.crop(window);
@@ -127,7 +131,7 @@ fn text_never_becomes_part_of_the_syntax() {
             extra: keys.into_iter().map(|key| (key, text())).collect(),
             ..Metadata::default()
         };
-        for name in ["a.img", "b.tif", "c.mat", "d.h5"] {
+        for name in ["a.img", "b.tif", "c.mat", "d.h5", "e.nc", "f.zarr"] {
             write(&folder.path(name), &source(metadata.clone()));
             let header = header_of(&folder.path(name), SampleType::I16);
             assert_eq!(header.warnings, [""; 0], "seed {seed}");
@@ -143,7 +147,7 @@ fn a_cube_of_several_strips_is_read_back() {
     let samples = Samples::new(shape, (0..shape.samples() as u64).collect());
     let source = MemorySource::new(samples.clone(), Metadata::default());
     let window = Window { row: 1, col: 3, rows: 148, cols: 120 };
-    for name in ["a.bsq", "b.tif", "c.mat"] {
+    for name in ["a.bsq", "b.tif", "c.mat", "d.nc", "e.zarr"] {
         write(&folder.path(name), &source);
         let back = cubemend_io::open(&folder.path(name), &OpenOptions::default()).unwrap();
         assert!(back.read(window).unwrap() == samples.crop(window), "{name}");
