@@ -14,7 +14,7 @@ type Composed = fn(&Inputs) -> Tensor<1>;
 
 /// Each exercise, how many cubes it must read and write, and the same from Burn's operations. What
 /// loops over a pixel's own system or trims its own outliers has no such form.
-const TIMED: [(&str, Option<usize>, Option<Composed>); 18] = [
+const TIMED: [(&str, Option<usize>, Option<Composed>); 19] = [
     ("multiplier", Some(4), Some(multiplier)),
     ("Wiener", Some(3), Some(wiener)),
     ("spline", Some(2), None),
@@ -32,6 +32,7 @@ const TIMED: [(&str, Option<usize>, Option<Composed>); 18] = [
     ("destriping", Some(2), Some(destriping)),
     ("Radon", None, None),
     ("join, gradients", None, Some(joined)),
+    ("norm, gradients", Some(7), Some(normalised)),
     ("Adam", Some(7), Some(adam)),
 ];
 const LAYERS: [(&str, Option<usize>, Option<Composed>); 2] = [
@@ -130,5 +131,16 @@ fn joined(inputs: &Inputs) -> Tensor<1> {
             ],
             3,
         )
+    })
+}
+
+fn normalised(inputs: &Inputs) -> Tensor<1> {
+    exercises::gradients(inputs, |images, weights| {
+        let [gains, biases] =
+            [0, 1].map(|row| (weights.clone().narrow(0, row, 1) + 0.1).unsqueeze::<4>());
+        let mean = |values: Tensor<4>| values.mean_dim(1).mean_dim(2);
+        let centred = images.clone() - mean(images);
+        let spread = (mean(centred.clone().square()) + 1e-5).sqrt();
+        leaky_relu(centred / spread * gains + biases, LAYER.slope.into())
     })
 }

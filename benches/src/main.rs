@@ -69,6 +69,8 @@ impl Args {
 }
 
 fn main() -> Result<()> {
+    // As the command does.
+    cubemend::cli::keep_freed_memory();
     Args::parse().run()
 }
 

@@ -63,6 +63,8 @@ shaders! {
     LOCAL_PREDICT = "local_predict" + "windows";
     MULTIPLIER = "multiplier";
     NLM = "nlm";
+    NORM = "norm" + "channel";
+    NORM_GRADIENTS = "norm_gradients" + "channel";
     RADON = "radon";
     RARE_RESTORE = "rare_restore" + "missing" + "rare";
     RARE_TEST = "rare_test" + "missing" + "rare";

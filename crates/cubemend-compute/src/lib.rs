@@ -45,6 +45,7 @@ pub use operations::join::join;
 pub use operations::local_linear::local_linear;
 pub use operations::nl_bayes::NlBayes;
 pub use operations::nlm::Nlm;
+pub use operations::normalise::normalise;
 pub use operations::patch_grid::PatchGrid;
 pub use operations::project::{Eigenimages, Projection};
 pub use operations::rare::restore_rare;

@@ -89,6 +89,7 @@ exercises! {
         let deep = Convolution { stride: 2, ..LAYER }.apply(images.clone(), weights);
         join(Some(images), deep, [rows, cols])
     }),
+    "norm, gradients": |it| gradients(it, |images, weights| normalise(images, weights.narrow(0, 0, 2) + 0.1, LAYER.slope)),
     "Adam": |it| {
         let [weights, gradient] = it.planes.each_ref().map(|planes| flat(planes).unsqueeze::<2>());
         let state = Tensor::cat(vec![weights, gradient.clone(), gradient.clone().square()], 0);

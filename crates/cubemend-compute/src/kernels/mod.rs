@@ -35,6 +35,8 @@ pub(crate) mod local_fit;
 pub(crate) mod local_predict;
 pub(crate) mod multiplier;
 pub(crate) mod nlm;
+pub(crate) mod norm;
+pub(crate) mod norm_gradients;
 pub(crate) mod radon;
 pub(crate) mod rare_restore;
 pub(crate) mod rare_test;

@@ -7,6 +7,7 @@ pub(crate) mod join;
 pub(crate) mod local_linear;
 pub(crate) mod nl_bayes;
 pub(crate) mod nlm;
+pub(crate) mod normalise;
 pub(crate) mod patch_grid;
 pub(crate) mod project;
 pub(crate) mod rare;

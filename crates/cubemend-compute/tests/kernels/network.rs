@@ -4,7 +4,7 @@ use burn::tensor::Tensor;
 use burn::tensor::activation::leaky_relu;
 use burn::tensor::module::conv2d;
 use burn::tensor::ops::ConvOptions;
-use cubemend_compute::{Convolution, Device, adam, join};
+use cubemend_compute::{Convolution, Device, adam, join, normalise};
 
 use crate::support::{Stack, check, devices};
 
@@ -53,6 +53,37 @@ fn a_layer_and_its_gradients_agree_with_burns_own() {
         for (index, wanted) in wanted.into_iter().enumerate() {
             check(&devices, &Stack::read(wanted, &cpu), 1e-4, |device| {
                 run(device, &|x, w| layer.apply(x, w))[index].clone()
+            });
+        }
+    }
+}
+
+#[test]
+fn a_normalisation_and_its_gradients_agree_with_its_equation() {
+    let (devices, cpu) = (devices(), Device::cpu());
+    for [batch, rows, cols, channels] in [[2, 9, 11, 5], [1, 1, 3, 1]] {
+        let images = Stack::noise([batch, rows * cols, channels], 1).map(|value| 3.0 * value + 7.0);
+        let weights = Stack::noise([1, 2, channels], 2);
+        let run = |device: &Device, layer: &dyn Fn(Tensor<3>, Tensor<3>) -> Tensor<3>| {
+            let [x, w] =
+                [&images, &weights].map(|values| values.on(device).autodiff().require_grad());
+            let output = layer(x.clone(), w.clone());
+            let gradients = (output.clone() * Stack::noise(images.dims, 3).on(device).autodiff())
+                .sum()
+                .backward();
+            [output.without_autodiff(), x.grad(&gradients).unwrap(), w.grad(&gradients).unwrap()]
+        };
+        let wanted = run(&cpu, &|x, w| {
+            let centred = x.clone() - x.mean_dim(1);
+            let spread = (centred.clone().square().mean_dim(1) + 1e-5).sqrt();
+            leaky_relu(centred / spread * w.clone().narrow(1, 0, 1) + w.narrow(1, 1, 1), 0.2)
+        });
+        let ours = |x: Tensor<3>, w: Tensor<3>| {
+            normalise(x.reshape([batch, rows, cols, channels]), w.squeeze_dim(0), 0.2).flatten(1, 2)
+        };
+        for (index, wanted) in wanted.into_iter().enumerate() {
+            check(&devices, &Stack::read(wanted, &cpu), 1e-4, |device| {
+                run(device, &ours)[index].clone()
             });
         }
     }

@@ -3,11 +3,10 @@
 //! Inside, images are batch × rows × columns × channels, as the convolution kernels want them.
 
 use burn::module::{Module, ModuleMapper, ModuleVisitor, Param};
-use burn::nn::{InstanceNorm, InstanceNormConfig};
 use burn::tensor::Tensor;
-use burn::tensor::activation::{leaky_relu, sigmoid};
+use burn::tensor::activation::sigmoid;
 use burn::tensor::ops::PadMode;
-use cubemend_compute::{Convolution, Device, join};
+use cubemend_compute::{Convolution, Device, join, normalise};
 use rand::{RngExt, SeedableRng};
 
 use super::config::UNetConfig;
@@ -30,7 +29,7 @@ struct Level {
     skip: Option<Unit>,
     down: Vec<Unit>,
     /// With one image in a batch, normalising each instance is batch normalisation.
-    joined: Option<InstanceNorm>,
+    joined: Option<Param<Tensor<2>>>,
     up: Vec<Unit>,
 }
 
@@ -39,7 +38,7 @@ struct Level {
 struct Unit {
     /// As [`Convolution`] lays them out, biases included.
     weights: Param<Tensor<2>>,
-    norm: Option<InstanceNorm>,
+    norm: Option<Param<Tensor<2>>>,
     side: usize,
     stride: usize,
     slope: f32,
@@ -125,14 +124,9 @@ fn descend(levels: &[Level], input: Tensor<4>) -> Tensor<4> {
     let deep = descend(inner, through(&level.down, input.clone()));
     let mut joined = join(level.skip.as_ref().map(|skip| skip.forward(input)), deep, [rows, cols]);
     if let Some(norm) = &level.joined {
-        joined = in_planes(joined, |planes| norm.forward(planes));
+        joined = normalise(joined, norm.val(), 1.0);
     }
     through(&level.up, joined)
-}
-
-/// Runs `work`, which wants the channels before the rows.
-fn in_planes(images: Tensor<4>, work: impl FnOnce(Tensor<4>) -> Tensor<4>) -> Tensor<4> {
-    work(images.permute([0, 3, 1, 2])).permute([0, 2, 3, 1])
 }
 
 impl Unit {
@@ -150,7 +144,7 @@ impl Unit {
         }
         let sums =
             Convolution { side, stride, padding: 0, slope: 1.0 }.apply(images, self.weights.val());
-        in_planes(sums, |planes| leaky_relu(norm.forward(planes), slope.into()))
+        normalise(sums, norm.val(), slope)
     }
 }
 
@@ -175,8 +169,10 @@ impl<R: rand::Rng> Builder<'_, R> {
         Unit { weights, norm: self.norm(outputs), side, stride, slope: SLOPE }
     }
 
-    fn norm(&self, channels: usize) -> Option<InstanceNorm> {
-        self.generator.then(|| InstanceNormConfig::new(channels).init(self.device.burn()))
+    fn norm(&self, channels: usize) -> Option<Param<Tensor<2>>> {
+        let gains_and_biases = [1.0, 0.0].map(|value| vec![value; channels]).concat();
+        self.generator
+            .then(|| Param::from_tensor(self.device.upload(gains_and_biases, [2, channels])))
     }
 }
 

@@ -2,6 +2,7 @@
 
 pub(crate) mod blocks;
 pub(crate) mod bm3d;
+pub(crate) mod channel;
 pub(crate) mod cosines;
 pub(crate) mod dct;
 pub(crate) mod groups;
