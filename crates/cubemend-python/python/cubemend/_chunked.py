@@ -6,20 +6,17 @@ them. Each pass waits for the last one and then makes its chunks anew, so the cl
 hold the whole scene.
 """
 
-from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
-from uuid import uuid4
 
 import dask.array as da
 import numpy as np
 from dask.array.utils import meta_from_array
 from dask.delayed import Delayed, delayed
-from dask.highlevelgraph import HighLevelGraph
-from dask.task_spec import Task, TaskRef
 
 from . import _native
 from ._afresh import after
+from ._graphs import each_chunk, gathered
 from ._options import Call
 from ._report import warn_from_task
 from ._steps import Steps
@@ -50,21 +47,21 @@ def inpaint(
     def afresh(gate: Delayed, arrays: list[Any]) -> list[Any]:
         return [after(gate, array) for array in arrays]
 
-    layout = delayed(steps.layout)(_each_chunk(steps.census, arrays))
+    layout = delayed(steps.layout)(gathered(each_chunk(steps.census, arrays)))
     crops = layout.crops
-    pieces = _each_chunk(steps.cut, afresh(crops, arrays), crops)
-    fitted = delayed(steps.fit)(layout, pieces)
+    pieces = each_chunk(steps.cut, afresh(crops, arrays), crops)
+    fitted = delayed(steps.fit)(layout, gathered(pieces))
     flags = da.from_delayed(layout.map, (*cube.shape[:2], 1), np.uint8).rechunk((*working, 1))
     inputs = [*grown([flags]), *afresh(fitted.wants_sums, grown(arrays))]
-    model = delayed(steps.complete)(fitted, _each_chunk(steps.sums, inputs, fitted))
-    inputs = grown([flags, *afresh(model, arrays)])
-    repairs = _each_chunk(steps.repair, inputs, model)
+    model = delayed(steps.complete)(fitted, gathered(each_chunk(steps.sums, inputs, fitted)))
+    repairs = each_chunk(steps.repair, grown([flags, *afresh(model, arrays)]), model)
 
+    # Dask would fuse a task that has one input with the task before it, and so repair each chunk
+    # once for the array and once for the report. The model is a second input.
+    values, accounts = (each_chunk(item, [repairs], model) for item in (_values, _account))
     meta = meta_from_array(cube, dtype=call.output_type or cube.dtype)
-    values = _field(repairs, 0, model)
-    name = values[0].key[0]
-    repaired = da.Array(values[0].dask, name, arrays[0].chunks, meta=meta)
-    return repaired.rechunk(cube.chunks), delayed(steps.report)(model, _field(repairs, 1, model))
+    repaired = da.Array(values.dask, values.name, arrays[0].chunks, meta=meta)
+    return repaired.rechunk(cube.chunks), delayed(steps.report)(model, gathered(accounts))
 
 
 def _working_chunks(cube: Any) -> tuple[tuple[int, ...], ...]:
@@ -83,35 +80,9 @@ def _working_chunks(cube: Any) -> tuple[tuple[int, ...], ...]:
     return tuple(map(split, cube.shape, wanted))
 
 
-def _each_chunk(step: Callable[..., object], arrays: list[Any], *shared: Delayed) -> list[Delayed]:
-    """`step(index, *shared, *chunks)` for each chunk."""
-    arguments = {}
-    for index in np.ndindex(*arrays[0].numblocks):
-        keys = [*(each.key for each in shared), *((array.name, *index) for array in arrays)]
-        arguments[index] = (index[:2], *map(TaskRef, keys))
-    return _layer(step, arguments, [*shared, *arrays])
+def _values(_index: object, _model: object, repair: tuple[object, bytes]) -> object:
+    return repair[0]
 
 
-def _field(results: list[Delayed], at: int, anchor: Delayed) -> list[Delayed]:
-    """Item `at` of each result.
-
-    Dask would fuse a task that has one input with the task before it, and so repair each chunk once
-    for the array and once for the report. The `anchor` is a second input.
-    """
-    arguments = {it.key[1:]: (TaskRef(it.key), at, TaskRef(anchor.key)) for it in results}
-    return _layer(_item, arguments, [results[0], anchor])
-
-
-def _layer(
-    function: Callable[..., object], arguments: Mapping[Any, tuple[object, ...]], inputs: list[Any]
-) -> list[Delayed]:
-    """The tasks share a layer of the graph. With one each, it would grow quadratically."""
-    name = f"{function.__name__}-{uuid4().hex}"
-    tasks = (Task((name, *index), function, *given) for index, given in arguments.items())
-    layer = {task.key: task for task in tasks}
-    graph = HighLevelGraph.from_collections(name, layer, inputs)
-    return [Delayed(key, graph, layer=name) for key in layer]
-
-
-def _item(result: tuple[object, ...], at: int, _: object) -> object:
-    return result[at]
+def _account(_index: object, _model: object, repair: tuple[object, bytes]) -> bytes:
+    return repair[1]

@@ -149,7 +149,11 @@ impl HeaderText {
         let mut lines = value.split('\n');
         self.text += &format!("{key} = {{{}", lines.next().unwrap_or_default());
         for line in lines {
-            self.text += if line.trim_start().starts_with(';') { " " } else { "\n" };
+            let is_joined = line.trim_start().starts_with(';');
+            if is_joined {
+                self.note_altered(key);
+            }
+            self.text += if is_joined { " " } else { "\n" };
             self.text += line;
         }
         self.text += "}\n";
@@ -180,9 +184,15 @@ impl HeaderText {
             _ => c,
         };
         let tamed: String = text.chars().map(replace).collect();
-        if tamed != text && self.altered.last().is_none_or(|last| last != key) {
-            self.altered.push(key.into());
+        if tamed != text {
+            self.note_altered(key);
         }
         tamed
+    }
+
+    fn note_altered(&mut self, key: &str) {
+        if self.altered.last().is_none_or(|last| last != key) {
+            self.altered.push(key.into());
+        }
     }
 }
