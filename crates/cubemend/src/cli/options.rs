@@ -38,7 +38,7 @@ impl LayoutArgs {
 #[derive(Clone, clap::Args)]
 #[command(next_help_heading = "What is missing")]
 pub struct InputArgs {
-    /// A cube or image that is zero where samples are missing
+    /// A cube or image that is zero where samples are missing, or a mission's quality file
     #[arg(long, value_name = "FILE")]
     mask: Option<PathBuf>,
     /// The mask is zero where samples are observed, instead
