@@ -40,7 +40,7 @@ pub use grid::Interleave;
 pub use layout::{Axis, Layout};
 pub use mask::Mask;
 pub use open::{open, open_masked};
-pub use output::{check_output, write_atomically};
+pub use output::{check_output, check_replaceable, write_atomically};
 pub use provenance::Provenance;
 pub use source::{Header, MemorySource, Source};
 pub use target::Target;

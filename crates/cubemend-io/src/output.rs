@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use tempfile::{NamedTempFile, TempDir};
 use walkdir::WalkDir;
 
+use crate::error::Fallible;
 use crate::{Error, ErrorKind, Result};
 
 /// Checks that `path` can be written, is none of `inputs`, and is new unless `force`.
@@ -53,11 +54,36 @@ fn is_store(path: &Path) -> bool {
         && (is_marked || is_empty())
 }
 
+/// Checks that no other program keeps `path` from being replaced, which on Windows an open file does.
+pub fn check_replaceable(path: &Path) -> Result<()> {
+    if is_held_open(path) {
+        let cause = "another program has this file open; close it there, or choose another name";
+        return Err(Error::new(path, ErrorKind::Io(io::ErrorKind::ResourceBusy), cause));
+    }
+    Ok(())
+}
+
+#[cfg(windows)]
+fn is_held_open(path: &Path) -> bool {
+    use std::os::windows::fs::OpenOptionsExt;
+
+    /// The access that replacing a file takes. Asking for it deletes nothing.
+    const DELETE: u32 = 0x0001_0000;
+    const ERROR_SHARING_VIOLATION: i32 = 32;
+    let opened = File::options().access_mode(DELETE).open(path);
+    opened.is_err_and(|error| error.raw_os_error() == Some(ERROR_SHARING_VIOLATION))
+}
+
+#[cfg(not(windows))]
+fn is_held_open(_: &Path) -> bool {
+    false
+}
+
 /// Writes `bytes` under a temporary name, and renames that to `path`.
 pub fn write_atomically(path: &Path, bytes: &[u8]) -> Result<()> {
     let mut pending = PendingFile::create(path)?;
     pending.file().write_all(bytes).map_err(|error| Error::io(path, error))?;
-    pending.commit()
+    commit(vec![pending])
 }
 
 /// A file under a temporary name beside its final one. It is deleted unless it is committed.
@@ -86,13 +112,37 @@ impl PendingFile {
     pub fn path(&self) -> &Path {
         self.temporary.path()
     }
+}
 
-    /// Puts the file on disk and gives it its final name.
-    pub fn commit(self) -> Result<()> {
-        let failed = |error| Error::io(&self.path, error);
-        self.temporary.as_file().sync_all().map_err(failed)?;
-        self.temporary.persist(&self.path).map(drop).map_err(|refusal| failed(refusal.error))
+/// Puts the `files` of one output on disk, and gives them their final names.
+pub(crate) fn commit(files: Vec<PendingFile>) -> Result<()> {
+    // A full disk must show before the first file takes its name.
+    for PendingFile { path, temporary } in &files {
+        temporary.as_file().sync_all().map_err(|error| Error::io(path, error))?;
     }
+    let close = |PendingFile { path, mut temporary }| {
+        temporary.disable_cleanup(true);
+        (temporary.path().to_owned(), path)
+    };
+    let renames: Vec<_> = files.into_iter().map(close).collect();
+    for (index, (temporary, path)) in renames.iter().enumerate() {
+        // Not tempfile's `persist`, which on Windows fails for a path of over 260 characters.
+        fs::rename(temporary, path).map_err(|error| kept(error, &renames[index..]))?;
+    }
+    Ok(())
+}
+
+/// The `error` of the first of these `renames`, with where the work lies that they would have named.
+fn kept(error: io::Error, renames: &[(PathBuf, PathBuf)]) -> Error {
+    let (temporary, path) = &renames[0];
+    if !temporary.exists() {
+        return Error::io(path, error);
+    }
+    let advice =
+        |(from, to): &(PathBuf, PathBuf)| format!("{} to {}", from.display(), to.display());
+    let advice = renames.iter().map(advice).collect::<Vec<_>>().join(" and ");
+    let cause = format!("{error}; the result is kept, so rename {advice}");
+    Error::new(path, ErrorKind::Io(error.kind()), cause)
 }
 
 /// As a [`PendingFile`], for an output that is a directory.
@@ -119,16 +169,20 @@ impl PendingStore {
     }
 
     /// Puts the files on disk and gives the directory its final name.
-    pub fn commit(self) -> io::Result<()> {
+    pub fn commit(mut self) -> Fallible<()> {
         let (new, old) = (self.path(), self.temporary.path().join("old"));
         for file in files_in(&new)? {
             File::options().write(true).open(new.join(file))?.sync_all()?;
         }
         // No system renames one directory over another.
-        if fs::symlink_metadata(&self.path).is_ok() {
-            fs::rename(&self.path, &old)?;
-        }
-        fs::rename(new, &self.path).inspect_err(|_| _ = fs::rename(old, &self.path))
+        let cleared =
+            fs::symlink_metadata(&self.path).map_or(Ok(()), |_| fs::rename(&self.path, &old));
+        let rename =
+            || fs::rename(&new, &self.path).inspect_err(|_| _ = fs::rename(old, &self.path));
+        cleared.and_then(|()| rename()).map_err(|error| {
+            self.temporary.disable_cleanup(true);
+            kept(error, &[(new, self.path)]).into()
+        })
     }
 }
 
@@ -145,4 +199,24 @@ pub(crate) fn files_in(root: &Path) -> io::Result<Vec<PathBuf>> {
 
 pub(crate) fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_whole_store_that_cannot_take_its_name_is_kept_beside_the_old_one() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("a.zarr");
+        fs::create_dir_all(path.join("before")).unwrap();
+        let store = PendingStore::create(&path).unwrap();
+        let new = store.path();
+        fs::write(new.join("after"), "").unwrap();
+        fs::create_dir_all(new.with_file_name("old").join("in the way")).unwrap();
+
+        let refusal = store.commit().unwrap_err();
+        assert!(refusal.text().contains(&format!("rename {} to", new.display())));
+        assert!(new.join("after").exists() && path.join("before").exists());
+    }
 }

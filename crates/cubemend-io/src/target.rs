@@ -6,7 +6,7 @@ use cubemend_cube::NoData;
 
 use crate::error::{Fallible, listing, one_line};
 use crate::formats::containers;
-use crate::output::{PendingFile, PendingStore};
+use crate::output::{PendingFile, PendingStore, commit};
 use crate::plan::OutputPlan;
 use crate::{Format, Header, Provenance, Result, Source, check_output, crs};
 
@@ -85,7 +85,8 @@ impl Target {
     }
 
     /// Writes the samples of `source` with the planned header. Each sample is pulled once, in
-    /// strips of whole rows or whole columns. After an error, nothing is left behind.
+    /// strips of whole rows or whole columns. After an error, nothing is left behind, unless
+    /// all was written and only the name could not be had.
     ///
     /// # Panics
     /// If `source` has another shape than the planned one.
@@ -95,14 +96,12 @@ impl Target {
             if self.format == Format::Zarr {
                 let store = PendingStore::create(&self.files()[0])?;
                 containers::write(&self.files()[0], &store.path(), &self.header, source)?;
-                return Ok(store.commit()?);
+                return store.commit();
             }
             let files = self.files().iter().map(|file| PendingFile::create(file));
             let mut files = files.collect::<Result<Vec<_>>>()?;
             self.format.write(&self.files()[0], &mut files, &self.header, source)?;
-            // A full disk must show before the first file takes its name.
-            files.iter_mut().try_for_each(|pending| pending.file().sync_all())?;
-            Fallible::Ok(files.into_iter().try_for_each(PendingFile::commit)?)
+            Fallible::Ok(commit(files)?)
         };
         write().map_err(|cause| cause.at(&self.files()[0]))
     }

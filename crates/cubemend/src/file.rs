@@ -215,6 +215,7 @@ impl<'a> Job<'a> {
         // A run that was cut off between two outputs has left the first behind.
         let replace = files.force || (files.resume && state.path().exists());
         outputs.iter().try_for_each(|path| check_output(path, &[], replace))?;
+        outputs.iter().try_for_each(|path| cubemend_io::check_replaceable(path))?;
         input.warnings().for_each(|warning| run.warn(warning));
 
         let scene = Scene::survey(input, &run)?;

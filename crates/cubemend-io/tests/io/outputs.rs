@@ -3,7 +3,7 @@
 use std::fs;
 
 use cubemend_cube::{Crs, Metadata, SampleType};
-use cubemend_io::{ErrorKind, Header, Target};
+use cubemend_io::{ErrorKind, Header, Source, Target};
 
 use crate::support::*;
 
@@ -22,6 +22,46 @@ fn a_failed_write_leaves_the_old_output_and_nothing_else() {
         assert_eq!(target.write(&Failing(header())).unwrap_err().kind(), ErrorKind::Cancelled);
         assert_eq!((folder.names(), fs::read(path).unwrap()), (vec![name.into()], b"old".into()));
     }
+}
+
+#[test]
+fn a_whole_output_that_cannot_take_its_name_is_kept() {
+    let (folder, source) = (Folder::new(), source(Metadata::default()));
+    let target = Target::plan(&folder.path("a.img"), source.header(), &[], true).unwrap();
+    fs::create_dir(folder.path("a.img")).unwrap();
+    let message = target.write(&source).unwrap_err().to_string();
+
+    fs::remove_dir(folder.path("a.img")).unwrap();
+    for advice in message.split_once("so rename ").unwrap().1.split(" and ") {
+        let (from, to) = advice.rsplit_once(" to ").unwrap();
+        fs::rename(from, to).unwrap();
+    }
+    assert_eq!(folder.names(), ["a.hdr", "a.img"]);
+    assert_eq!(read(&folder.path("a.img")).1, source.read(SHAPE.window()).unwrap());
+}
+
+#[test]
+fn an_output_may_have_a_path_of_over_260_characters() {
+    let (folder, source) = (Folder::new(), source(Metadata::default()));
+    let deep = folder.path(&vec!["d".repeat(100); 3].join(std::path::MAIN_SEPARATOR_STR));
+    fs::create_dir_all(&deep).unwrap();
+    write(&deep.join("a.tif"), &source);
+    assert_eq!(read(&deep.join("a.tif")).1, source.read(SHAPE.window()).unwrap());
+}
+
+#[cfg(windows)]
+#[test]
+fn an_output_that_another_program_holds_is_refused() {
+    use std::os::windows::fs::OpenOptionsExt;
+
+    const FILE_SHARE_READ: u32 = 1;
+    let folder = Folder::new();
+    let path = folder.put("a.tif", "old");
+    let held = fs::File::options().read(true).share_mode(FILE_SHARE_READ).open(&path).unwrap();
+    assert_refused(cubemend_io::check_replaceable(&path), "has this file open");
+    drop(held);
+    cubemend_io::check_replaceable(&path).unwrap();
+    assert_eq!(fs::read(path).unwrap(), b"old");
 }
 
 #[test]
