@@ -28,6 +28,15 @@ fn faulty(clean: &Cube) -> Cube {
 }
 
 #[test]
+fn a_stripe_that_was_corrected_is_not_offered_to_detect() {
+    let offset = |_, col, band, value| value + if (col, band) == (9, 4) { 12.0 * NOISE } else { 0.0 };
+    let folder = Folder::with(&edited(&faulty(&scene(SHAPE)), offset));
+    assert_says(&folder.inpaint("in.npy -o kept.npy --keep-observed"), "--detect would also");
+    let summary = folder.inpaint("in.npy -o out.npy");
+    assert!(summary.contains("corrected") && !summary.contains("--detect"), "{summary}");
+}
+
+#[test]
 fn faults_are_repaired_and_named_and_info_names_the_same() {
     let clean = scene(SHAPE);
     let folder = Folder::with(&faulty(&clean));

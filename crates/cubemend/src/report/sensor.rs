@@ -75,6 +75,10 @@ impl Measured {
         }
     }
 
+    pub fn has_stripes(&self) -> bool {
+        self.sensor.as_ref().is_some_and(|sensor| !sensor.stripes.is_empty())
+    }
+
     /// `is_repaired` says whether the observed samples were, and is `None` if no repair was made.
     pub fn write(&self, f: &mut Formatter<'_>, is_repaired: Option<bool>) -> fmt::Result {
         let fate = |done: &str| match is_repaired {

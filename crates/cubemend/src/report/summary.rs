@@ -2,6 +2,8 @@
 
 use std::fmt::{self, Display, Formatter};
 
+use cubemend_cube::defects::LineCounts;
+
 use super::words::{Line, amount, band_list, count, defect_list, three_digits};
 use super::{Contents, FillError, Report};
 
@@ -30,7 +32,12 @@ impl Display for Contents {
         if let Some(path) = &self.quality_file {
             f.line("hint", format_args!("--mask {path} would fill what the mission has flagged"))?;
         }
-        match defect_list(self.defects).filter(|_| !self.settings.detect) {
+        // Faulty lines are mostly the stripes, if those have been corrected.
+        let mut defects = self.defects;
+        if self.measured.has_stripes() && !self.settings.keep_observed {
+            defects.lines = LineCounts { bands: defects.lines.bands, ..LineCounts::default() };
+        }
+        match defect_list(defects).filter(|_| !self.settings.detect) {
             Some(defects) => f.line("hint", format_args!("--detect would also repair {defects}")),
             None => Ok(()),
         }
