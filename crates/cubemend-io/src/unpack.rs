@@ -28,6 +28,11 @@ impl Spool {
         Self(SpooledTempFile::new(IN_MEMORY))
     }
 
+    /// One that goes straight to disk if `bytes` will not stay in memory.
+    pub fn for_size(bytes: u64) -> Self {
+        Self(SpooledTempFile::new(if bytes > IN_MEMORY as u64 { 0 } else { IN_MEMORY }))
+    }
+
     pub fn into_bytes(self) -> Bytes {
         match self.0.into_inner() {
             SpooledData::InMemory(cursor) => Bytes::Memory(cursor.into_inner()),

@@ -1,6 +1,8 @@
 //! A cube as a tree holds it: in one variable, or spread over several.
 
+use std::panic::resume_unwind;
 use std::sync::{Arc, Mutex, PoisonError};
+use std::thread;
 
 use cubemend_cube::{SampleType, Samples, Shape, Window};
 
@@ -148,7 +150,9 @@ impl Reader {
     fn unpacked(&self) -> Fallible<Option<Arc<Scratch<Bytes>>>> {
         let mut unpacked = self.unpacked.lock().unwrap_or_else(PoisonError::into_inner);
         if unpacked.is_none() && self.cube.fields().any(|field| field.chunks.is_some()) {
-            *unpacked = Some(Arc::new(self.cube.unpack()?));
+            // The allocator keeps what a thread has freed for that thread, until it ends.
+            let done = thread::scope(|scope| scope.spawn(|| self.cube.unpack()).join());
+            *unpacked = Some(Arc::new(done.unwrap_or_else(|panic| resume_unwind(panic))?));
         }
         Ok(unpacked.clone())
     }

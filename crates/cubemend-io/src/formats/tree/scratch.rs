@@ -49,16 +49,22 @@ impl Scratch<Spool> {
             end += whole.count() as u64;
             Stepped { offset, whole, step: field.step() }
         };
-        Self { bytes: Spool::new(), sample_type, arrays: fields.map(place).collect() }
+        let arrays = fields.map(place).collect();
+        Self { bytes: Spool::for_size(end * sample_type.size() as u64), sample_type, arrays }
     }
 
     /// Stores `slab` of the variable number `index`.
     pub fn write(&mut self, index: usize, slab: &Slab, bytes: &[u8]) -> io::Result<()> {
-        let (size, mut part) = (self.sample_type.size(), Vec::new());
+        let (size, mut buffer) = (self.sample_type.size(), Vec::new());
         for (step, before) in self.arrays[index].steps(slab) {
             let common = step.overlap(slab);
-            part.resize(common.count() * size, 0);
-            slab.copy(bytes, &common, &mut part);
+            let part = if common == *slab {
+                bytes
+            } else {
+                buffer.resize(common.count() * size, 0);
+                slab.copy(bytes, &common, &mut buffer);
+                &buffer
+            };
             let (starts, length) = common.runs(&step, size);
             for (start, run) in starts.into_iter().zip(part.chunks_exact(length)) {
                 self.bytes.seek(SeekFrom::Start(before * size as u64 + start))?;
@@ -80,14 +86,21 @@ impl Scratch<Spool> {
 impl Scratch<Bytes> {
     /// The samples of `slab` in the variable number `index`.
     pub fn read(&self, index: usize, slab: &Slab) -> io::Result<Samples> {
-        let (size, mut part) = (self.sample_type.size(), Vec::new());
+        let (size, mut buffer) = (self.sample_type.size(), Vec::new());
         let mut samples = slab.zeros(self.sample_type);
         for (step, before) in self.arrays[index].steps(slab) {
             let common = step.overlap(slab);
             let (starts, length) = common.runs(&step, size);
-            part.resize(common.count() * size, 0);
-            self.bytes.read_runs(before * size as u64, &starts, length, &mut part)?;
-            common.copy(&part, slab, samples.bytes_mut());
+            let read = |bytes: &mut [u8]| {
+                self.bytes.read_runs(before * size as u64, &starts, length, bytes)
+            };
+            if common == *slab {
+                read(samples.bytes_mut())?;
+            } else {
+                buffer.resize(common.count() * size, 0);
+                read(&mut buffer)?;
+                common.copy(&buffer, slab, samples.bytes_mut());
+            }
         }
         Ok(samples)
     }
