@@ -113,9 +113,9 @@ pub fn write(path: &Path, pending: &Path, header: &Header, source: &dyn Source) 
                 Some(Format::Zarr) => zarr::amend,
                 _ => hdf5::amend,
             };
-            amend(input, pending, &revision.changes(), &revision.contents(source)?)
+            amend(input, pending, &revision.changes(), &revision.contents(source))
         }
-        Way::Transcript(revision) => create(&revision.transcript(), &revision.contents(source)?),
+        Way::Transcript(revision) => create(&revision.transcript(), &revision.contents(source)),
         Way::New => tree::describe(header, flavour(path)).write(header, source, create),
     }
 }

@@ -109,7 +109,7 @@ pub fn amend(
     file.seek(SeekFrom::Start(start + moved))?;
     io::copy(&mut input, &mut file)?;
     for field in &changes.fields {
-        for slab in field.steps() {
+        for slab in contents.steps(field) {
             let mut samples = contents.numbers(field, &slab)?;
             Encoding::new(field.sample_type, true).swap(samples.bytes_mut());
             let (starts, length) = runs(&header, header.variable(&field.path)?, &slab);

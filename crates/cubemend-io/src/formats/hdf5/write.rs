@@ -135,7 +135,7 @@ fn add(file: &H5File, path: &str, field: &Field, contents: &dyn Contents) -> Fal
 }
 
 fn fill(dataset: &H5Dataset, field: &Field, contents: &dyn Contents) -> Fallible<()> {
-    for slab in field.steps() {
+    for slab in contents.steps(field) {
         let (samples, (starts, counts)) = (contents.numbers(field, &slab)?, slab.selection());
         with_sample_type!(field.sample_type, T => {
             let values: &[T] = bytemuck::cast_slice(samples.bytes());

@@ -1,14 +1,14 @@
 //! A cube as a tree holds it: in one variable, or spread over several.
 
 use std::panic::resume_unwind;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
 use std::thread;
 
 use cubemend_cube::{SampleType, Samples, Shape, Window};
 
 use super::attributes::sample_type;
 use super::model::{Contents, Field, Tree, check_readable};
-use super::scratch::Scratch;
+use super::scratch::{Lazy, Scratch};
 use crate::array::{Array, Axes, Storage};
 use crate::error::Fallible;
 use crate::grid::{self, Grid, Place};
@@ -119,7 +119,7 @@ impl Cube {
             .map(Field::bytes)
             .fold([0u64; 2], |total, own| [total[0].saturating_add(own[0]), total[1].max(own[1])]);
         check_expansion(self.tree.size, all.max(chunk))?;
-        let storage = Reader { cube: self.clone(), unpacked: Mutex::default() };
+        let storage = Reader { cube: self.clone(), unpacked: Lazy::default() };
         let mut array = Array::new(storage, self.sample_type(), dims, axes);
         array.header.streams = chunk <= LARGE_CHUNK;
         Ok(array)
@@ -143,18 +143,18 @@ impl Cube {
 /// Reads a cube in place, or if it is chunked, unpacks it once when it is first read.
 struct Reader {
     cube: Cube,
-    unpacked: Mutex<Option<Arc<Scratch<Bytes>>>>,
+    unpacked: Lazy<Scratch<Bytes>>,
 }
 
 impl Reader {
     fn unpacked(&self) -> Fallible<Option<Arc<Scratch<Bytes>>>> {
-        let mut unpacked = self.unpacked.lock().unwrap_or_else(PoisonError::into_inner);
-        if unpacked.is_none() && self.cube.fields().any(|field| field.chunks.is_some()) {
+        let unpack = || {
             // The allocator keeps what a thread has freed for that thread, until it ends.
             let done = thread::scope(|scope| scope.spawn(|| self.cube.unpack()).join());
-            *unpacked = Some(Arc::new(done.unwrap_or_else(|panic| resume_unwind(panic))?));
-        }
-        Ok(unpacked.clone())
+            done.unwrap_or_else(|panic| resume_unwind(panic))
+        };
+        let is_chunked = self.cube.fields().any(|field| field.chunks.is_some());
+        is_chunked.then(|| self.unpacked.get(unpack)).transpose()
     }
 
     fn read_as_stored(&self, grid: Grid, window: Window) -> Fallible<Samples> {

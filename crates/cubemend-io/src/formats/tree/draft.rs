@@ -53,7 +53,7 @@ impl Draft {
             Arc::new(Tree { outline, contents: Box::new(values), size: 0, is_netcdf: false });
         let (cube, grid) =
             (Cube::plain(&tree, &tree.outline.fields[0]), Grid { shape: header.shape, order });
-        store(&tree.outline, &Rewritten::new(&cube, grid, header, source)?)
+        store(&tree.outline, &Rewritten::new(&cube, grid, header.sample_type, source))
     }
 }
 

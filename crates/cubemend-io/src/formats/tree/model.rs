@@ -225,6 +225,11 @@ pub trait Contents: Send + Sync {
 
     /// All of a variable of text.
     fn texts(&self, field: &Field) -> Fallible<Vec<String>>;
+
+    /// The slabs in which `field` is best asked for.
+    fn steps(&self, field: &Field) -> Vec<Slab> {
+        field.steps()
+    }
 }
 
 /// An open file or store.

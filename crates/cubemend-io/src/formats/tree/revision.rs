@@ -13,7 +13,6 @@ use super::model::{Attributes, Contents, Data, Field, Outline, Tree, check_reada
 use super::rewritten::Rewritten;
 use super::validity;
 use crate::array::Wanted;
-use crate::error::Fallible;
 use crate::grid::{Grid, Order};
 use crate::provenance::HISTORY;
 use crate::unpack::check_expansion;
@@ -140,8 +139,8 @@ impl<'a> Revision<'a> {
     }
 
     /// The values of all variables, with the samples of `source` in the cube.
-    pub fn contents<'b>(&'b self, source: &'b dyn Source) -> Fallible<impl Contents + 'b> {
+    pub fn contents<'b>(&'b self, source: &'b dyn Source) -> impl Contents + 'b {
         let grid = Grid { shape: self.header.shape, order: self.order };
-        Rewritten::new(&self.cube, grid, self.header, source)
+        Rewritten::new(&self.cube, grid, self.header.sample_type, source)
     }
 }

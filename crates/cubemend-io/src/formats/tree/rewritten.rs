@@ -1,55 +1,81 @@
 //! The contents of an output: new samples in the cube's variables, and given values in the rest.
 
-use cubemend_cube::{Sample, Samples, with_sample_type};
+use cubemend_cube::{Sample, SampleType, Samples, Window, with_sample_type};
 
 use super::cube::{Cube, Part, mirrored, reinterpret};
 use super::model::{Contents, Field};
-use super::scratch::Scratch;
+use super::scratch::{Lazy, Scratch};
+use crate::Source;
 use crate::error::Fallible;
 use crate::grid::{self, Grid, Place};
 use crate::raw::{Bytes, WRITE_STRIP};
 use crate::slab::Slab;
-use crate::{Header, Source};
 
 pub struct Rewritten<'a> {
     /// Its tree has the values of all other variables, and those that its own had before.
     cube: &'a Cube,
-    samples: Scratch<Bytes>,
+    grid: Grid,
+    sample_type: SampleType,
     source: &'a dyn Source,
+    /// A source comes in strips. For a writer that wants chunks, they wait in a temporary file.
+    staged: Lazy<Scratch<Bytes>>,
 }
 
 impl<'a> Rewritten<'a> {
-    /// Pulls all of `source`, which `cube` lays out as `grid`. A source comes in strips and a
-    /// variable goes out in chunks, so the samples wait in a temporary file.
+    /// `cube` lays the samples of `source` out as `grid`.
     pub fn new(
         cube: &'a Cube,
         grid: Grid,
-        header: &Header,
+        sample_type: SampleType,
         source: &'a dyn Source,
-    ) -> Fallible<Self> {
-        let sample_type = header.sample_type;
-        let mut scratch = Scratch::new(cube.fields(), sample_type);
-        for strip in grid.strips(grid.shape.window(), WRITE_STRIP / sample_type.size()) {
-            let read = |window| source.read(window);
-            let samples = if cube.is_bottom_up {
-                mirrored(strip, grid.shape.rows, read)
-            } else {
-                read(strip)
-            };
-            let samples = samples?.cast(sample_type);
-            let bip = Grid::bip(samples.shape());
-            for (index, part) in cube.parts.iter().enumerate() {
-                let (slab, own, _) = part.locate(grid, strip);
-                let mut bytes = vec![0; slab.count() * sample_type.size()];
-                for (layer, band, count) in part.runs(grid.shape) {
-                    let from = Place { bytes: samples.bytes(), grid: bip, at: [0, 0, band] };
-                    let to = Place { bytes: &mut bytes[..], grid: own, at: [0, 0, layer] };
-                    grid::copy(from, to, [strip.rows, strip.cols, count], sample_type);
-                }
-                scratch.write(index, &slab, &bytes)?;
+    ) -> Self {
+        Self { cube, grid, sample_type, source, staged: Lazy::default() }
+    }
+
+    fn strips(&self) -> impl Iterator<Item = Window> {
+        self.grid.strips(self.grid.shape.window(), WRITE_STRIP / self.sample_type.size())
+    }
+
+    /// The strips and their slabs, if `field` is all of the cube and can be written in any order.
+    fn direct(&self, field: &Field) -> Vec<(Window, Slab)> {
+        match &self.cube.parts[..] {
+            [part] if part.field.path == field.path && field.chunks.is_none() => {
+                self.strips().map(|strip| (strip, part.locate(self.grid, strip).0)).collect()
+            }
+            _ => Vec::new(),
+        }
+    }
+
+    fn pull(&self, strip: Window) -> Fallible<Samples> {
+        let read = |window| self.source.read(window);
+        let rows = self.grid.shape.rows;
+        let samples =
+            if self.cube.is_bottom_up { mirrored(strip, rows, read) } else { read(strip) };
+        Ok(samples?.cast(self.sample_type))
+    }
+
+    /// What `part` holds of the `samples` of `strip`, and where.
+    fn share(&self, part: &Part, strip: Window, samples: &Samples) -> (Slab, Samples) {
+        let (slab, own, _) = part.locate(self.grid, strip);
+        let (mut share, bip) = (slab.zeros(self.sample_type), Grid::bip(samples.shape()));
+        for (layer, band, count) in part.runs(self.grid.shape) {
+            let from = Place { bytes: samples.bytes(), grid: bip, at: [0, 0, band] };
+            let to = Place { bytes: share.bytes_mut(), grid: own, at: [0, 0, layer] };
+            grid::copy(from, to, [strip.rows, strip.cols, count], self.sample_type);
+        }
+        (slab, share)
+    }
+
+    fn stage(&self) -> Fallible<Scratch<Bytes>> {
+        let mut scratch = Scratch::new(self.cube.fields(), self.sample_type);
+        for strip in self.strips() {
+            let samples = self.pull(strip)?;
+            for (index, part) in self.cube.parts.iter().enumerate() {
+                let (slab, share) = self.share(part, strip, &samples);
+                scratch.write(index, &slab, share.bytes())?;
             }
         }
-        Ok(Self { cube, samples: scratch.finish(), source })
+        Ok(scratch.finish())
     }
 
     /// Undoes the rule of `part`: a sample that is as it was read goes back to what was stored.
@@ -80,9 +106,18 @@ impl Contents for Rewritten<'_> {
         else {
             return self.cube.tree.numbers(field, slab);
         };
-        let mut samples = self.samples.read(index, slab)?;
-        self.restore(&self.cube.parts[index], slab, &mut samples)?;
+        let part = &self.cube.parts[index];
+        let mut samples = match self.direct(field).into_iter().find(|(_, own)| own == slab) {
+            Some((strip, _)) => self.share(part, strip, &self.pull(strip)?).1,
+            None => self.staged.get(|| self.stage())?.read(index, slab)?,
+        };
+        self.restore(part, slab, &mut samples)?;
         Ok(reinterpret(samples, field.sample_type))
+    }
+
+    fn steps(&self, field: &Field) -> Vec<Slab> {
+        let slabs: Vec<_> = self.direct(field).into_iter().map(|(_, slab)| slab).collect();
+        if slabs.is_empty() { field.steps() } else { slabs }
     }
 
     fn texts(&self, field: &Field) -> Fallible<Vec<String>> {

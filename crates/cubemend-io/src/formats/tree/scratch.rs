@@ -3,10 +3,12 @@
 //! Each lies there step by step, so that writing a step is one run whatever its shape.
 
 use std::io::{self, Seek, SeekFrom, Write};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use cubemend_cube::{SampleType, Samples};
 
 use super::model::Field;
+use crate::error::Fallible;
 use crate::raw::Bytes;
 use crate::slab::Slab;
 use crate::unpack::Spool;
@@ -16,6 +18,25 @@ pub struct Scratch<B> {
     bytes: B,
     sample_type: SampleType,
     arrays: Vec<Stepped>,
+}
+
+/// A value that is made when it is first needed, while other threads wait.
+pub struct Lazy<T>(Mutex<Option<Arc<T>>>);
+
+impl<T> Default for Lazy<T> {
+    fn default() -> Self {
+        Self(Mutex::default())
+    }
+}
+
+impl<T> Lazy<T> {
+    pub fn get(&self, make: impl FnOnce() -> Fallible<T>) -> Fallible<Arc<T>> {
+        let mut value = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        match &*value {
+            Some(made) => Ok(made.clone()),
+            None => Ok(value.insert(Arc::new(make()?)).clone()),
+        }
+    }
 }
 
 struct Stepped {
