@@ -3,10 +3,12 @@
 //! Each lies there step by step, so that writing a step is one run whatever its shape.
 
 use std::io::{self, Seek, SeekFrom, Write};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use cubemend_cube::{SampleType, Samples};
 
 use super::model::Field;
+use crate::error::Fallible;
 use crate::raw::Bytes;
 use crate::slab::Slab;
 use crate::unpack::Spool;
@@ -16,6 +18,25 @@ pub struct Scratch<B> {
     bytes: B,
     sample_type: SampleType,
     arrays: Vec<Stepped>,
+}
+
+/// A value that is made when it is first needed, while other threads wait.
+pub struct Lazy<T>(Mutex<Option<Arc<T>>>);
+
+impl<T> Default for Lazy<T> {
+    fn default() -> Self {
+        Self(Mutex::default())
+    }
+}
+
+impl<T> Lazy<T> {
+    pub fn get(&self, make: impl FnOnce() -> Fallible<T>) -> Fallible<Arc<T>> {
+        let mut value = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        match &*value {
+            Some(made) => Ok(made.clone()),
+            None => Ok(value.insert(Arc::new(make()?)).clone()),
+        }
+    }
 }
 
 struct Stepped {
@@ -49,16 +70,22 @@ impl Scratch<Spool> {
             end += whole.count() as u64;
             Stepped { offset, whole, step: field.step() }
         };
-        Self { bytes: Spool::new(), sample_type, arrays: fields.map(place).collect() }
+        let arrays = fields.map(place).collect();
+        Self { bytes: Spool::for_size(end * sample_type.size() as u64), sample_type, arrays }
     }
 
     /// Stores `slab` of the variable number `index`.
     pub fn write(&mut self, index: usize, slab: &Slab, bytes: &[u8]) -> io::Result<()> {
-        let (size, mut part) = (self.sample_type.size(), Vec::new());
+        let (size, mut buffer) = (self.sample_type.size(), Vec::new());
         for (step, before) in self.arrays[index].steps(slab) {
             let common = step.overlap(slab);
-            part.resize(common.count() * size, 0);
-            slab.copy(bytes, &common, &mut part);
+            let part = if common == *slab {
+                bytes
+            } else {
+                buffer.resize(common.count() * size, 0);
+                slab.copy(bytes, &common, &mut buffer);
+                &buffer
+            };
             let (starts, length) = common.runs(&step, size);
             for (start, run) in starts.into_iter().zip(part.chunks_exact(length)) {
                 self.bytes.seek(SeekFrom::Start(before * size as u64 + start))?;
@@ -80,14 +107,21 @@ impl Scratch<Spool> {
 impl Scratch<Bytes> {
     /// The samples of `slab` in the variable number `index`.
     pub fn read(&self, index: usize, slab: &Slab) -> io::Result<Samples> {
-        let (size, mut part) = (self.sample_type.size(), Vec::new());
+        let (size, mut buffer) = (self.sample_type.size(), Vec::new());
         let mut samples = slab.zeros(self.sample_type);
         for (step, before) in self.arrays[index].steps(slab) {
             let common = step.overlap(slab);
             let (starts, length) = common.runs(&step, size);
-            part.resize(common.count() * size, 0);
-            self.bytes.read_runs(before * size as u64, &starts, length, &mut part)?;
-            common.copy(&part, slab, samples.bytes_mut());
+            let read = |bytes: &mut [u8]| {
+                self.bytes.read_runs(before * size as u64, &starts, length, bytes)
+            };
+            if common == *slab {
+                read(samples.bytes_mut())?;
+            } else {
+                buffer.resize(common.count() * size, 0);
+                read(&mut buffer)?;
+                common.copy(&buffer, slab, samples.bytes_mut());
+            }
         }
         Ok(samples)
     }
