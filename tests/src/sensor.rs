@@ -29,7 +29,8 @@ fn faulty(clean: &Cube) -> Cube {
 
 #[test]
 fn a_stripe_that_was_corrected_is_not_offered_to_detect() {
-    let offset = |_, col, band, value| value + if (col, band) == (9, 4) { 12.0 * NOISE } else { 0.0 };
+    let offset =
+        |_, col, band, value| value + if (col, band) == (9, 4) { 12.0 * NOISE } else { 0.0 };
     let folder = Folder::with(&edited(&faulty(&scene(SHAPE)), offset));
     assert_says(&folder.inpaint("in.npy -o kept.npy --keep-observed"), "--detect would also");
     let summary = folder.inpaint("in.npy -o out.npy");

@@ -12,7 +12,8 @@ const TARGETS: [&str; 2] = ["x86_64-pc-windows-msvc", "aarch64-apple-darwin"];
 /// Where Debian's `chromium-common` puts it.
 const SWIFTSHADER: &str = "/usr/lib/chromium/vk_swiftshader_icd.json";
 const VALIDATION_LAYER: &str = "VK_LAYER_KHRONOS_validation";
-/// The RMS difference from the CPU's repair of the demo that is allowed, in counts. The demo's noise
+const DEMO: &str = "assets/demo.hdr";
+/// The RMS difference from this CPU's repair of the demo that is allowed, in counts. The demo's noise
 /// is about 10.
 const TOLERANCE: f64 = 2.0;
 
@@ -35,8 +36,12 @@ enum Task {
         #[arg(long, value_name = "FILE", default_value = SWIFTSHADER)]
         manifest: PathBuf,
     },
-    /// Run the kernel tests and the demo under Vulkan's validation layers, which must be installed
+    /// Run them under Vulkan's validation layers, which must be installed
     Validation,
+    /// Run them on the CPU for Linux on ARM, under QEMU
+    Arm,
+    /// Run them on the CPU for Windows, under Wine
+    Wine,
 }
 
 impl Args {
@@ -46,12 +51,21 @@ impl Args {
             Task::Swiftshader { manifest } => {
                 let manifest =
                     manifest.canonicalize().with_context(|| manifest.display().to_string())?;
-                let value = manifest.to_str().context("the manifest's path is not Unicode")?;
-                Vulkan { variable: "VK_DRIVER_FILES", value, sign: "SwiftShader" }.exercise()
+                let manifest = manifest.to_str().context("the manifest's path is not Unicode")?;
+                Platform::vulkan("VK_DRIVER_FILES", manifest, "SwiftShader")?.exercise()
             }
             Task::Validation => {
-                let sign = &format!("Insert instance layer \"{VALIDATION_LAYER}\"");
-                Vulkan { variable: "VK_INSTANCE_LAYERS", value: VALIDATION_LAYER, sign }.exercise()
+                let sign = format!("Insert instance layer \"{VALIDATION_LAYER}\"");
+                Platform::vulkan("VK_INSTANCE_LAYERS", VALIDATION_LAYER, &sign)?.exercise()
+            }
+            Task::Arm => {
+                let runner = "qemu-aarch64 -L /usr/aarch64-linux-gnu";
+                Platform::emulated("aarch64-unknown-linux-gnu", "aarch64-linux-gnu-gcc", runner)
+                    .exercise()
+            }
+            Task::Wine => {
+                Platform::emulated("x86_64-pc-windows-gnu", "x86_64-w64-mingw32-gcc", "wine")
+                    .exercise()
             }
         }
     }
@@ -66,47 +80,70 @@ fn check(target: &str) -> Result<()> {
     Ok(())
 }
 
-/// A setting of Vulkan's loader.
-struct Vulkan<'a> {
-    variable: &'a str,
-    value: &'a str,
-    /// What the loader or `cubemend devices` prints if it has taken effect.
-    sign: &'a str,
+/// Somewhere to run, as the environment variables that make cargo and Vulkan's loader go there.
+struct Platform {
+    variables: Vec<(String, String)>,
+    device: &'static str,
 }
 
-impl Vulkan<'_> {
-    fn exercise(&self) -> Result<()> {
+impl Platform {
+    /// A setting of Vulkan's loader, which shows as `sign` when the devices are listed.
+    fn vulkan(variable: &str, value: &str, sign: &str) -> Result<Self> {
+        let platform = Self { variables: vec![(variable.into(), value.into())], device: "gpu" };
         // The loader passes over what it cannot find, and all would then pass for the wrong reason.
-        let devices = self.run(cubemend().arg("devices").env("VK_LOADER_DEBUG", "layer"))?;
-        ensure!(devices.contains(self.sign), "Vulkan did not load {}", self.value);
+        let devices = platform.run(cubemend().arg("devices").env("VK_LOADER_DEBUG", "layer"))?;
+        ensure!(devices.contains(sign), "Vulkan did not load {value}");
+        Ok(platform)
+    }
 
+    fn emulated(target: &str, linker: &str, runner: &str) -> Self {
+        let prefix = format!("CARGO_TARGET_{}", target.to_uppercase().replace('-', "_"));
+        let variables = vec![
+            ("CARGO_BUILD_TARGET".into(), target.into()),
+            (format!("{prefix}_LINKER"), linker.into()),
+            (format!("{prefix}_RUNNER"), runner.into()),
+        ];
+        Self { variables, device: "cpu" }
+    }
+
+    fn exercise(&self) -> Result<()> {
         println!("running the kernel tests");
-        // With CI set, a test that finds no adapter fails instead of skipping.
-        self.run(cargo("test").args(["--workspace", "--test", "kernels"]).env("CI", "true"))?;
+        let mut tests = cargo("test");
+        // With CI set, a test that finds no adapter fails instead of trying only the twin.
+        match self.device {
+            "gpu" => tests.env("CI", "true"),
+            _ => tests.env_remove("CI"),
+        };
+        let printed = self.run(tests.args(["--workspace", "--test", "kernels"]))?;
+        printed
+            .lines()
+            .filter(|line| line.starts_with("test result"))
+            .for_each(|l| println!("{l}"));
 
         println!("repairing the demo");
         let folder = tempfile::tempdir()?;
-        let [cpu, gpu] = ["cpu", "gpu"].map(|device| self.repair_demo(device, folder.path()));
-        let (cpu, gpu) = (cpu?, gpu?);
-        let squares = cpu.values().iter().zip(gpu.values()).map(|(a, b)| f64::from(a - b).powi(2));
-        let difference = (squares.sum::<f64>() / cpu.values().len() as f64).sqrt();
-        println!("it differs from the CPU's repair by {difference:.2} counts RMS");
+        let native = Self { variables: Vec::new(), device: "cpu" };
+        let here = native.repair_demo(&folder.path().join("here.npy"))?;
+        let there = self.repair_demo(&folder.path().join("there.npy"))?;
+        let pairs = here.values().iter().zip(there.values());
+        let squares: f64 = pairs.map(|(a, b)| f64::from(a - b).powi(2)).sum();
+        let difference = (squares / here.values().len() as f64).sqrt();
+        println!("it differs from this CPU's repair by {difference:.2} counts RMS");
         ensure!(difference <= TOLERANCE, "that is more than {TOLERANCE}");
         Ok(())
     }
 
-    fn repair_demo(&self, device: &str, folder: &Path) -> Result<Cube> {
-        let output = folder.join(device).with_extension("npy");
-        let args = ["inpaint", "assets/demo.hdr", "--device", device, "--output"];
-        let printed = self.run(cubemend().args(args).arg(&output))?;
+    fn repair_demo(&self, output: &Path) -> Result<Cube> {
+        let args = ["inpaint", DEMO, "--device", self.device, "--output"];
+        let printed = self.run(cubemend().args(args).arg(output))?;
         ensure!(!printed.contains("going on with"), "the GPU failed:\n{printed}");
-        let repaired = cubemend_io::open(&output, &OpenOptions::default())?;
+        let repaired = cubemend_io::open(output, &OpenOptions::default())?;
         Ok(repaired.read(repaired.header().shape.window())?.to_cube(&NoData::default()))
     }
 
     /// All that `command` prints. A validation error does not show in its exit status.
     fn run(&self, command: &mut Command) -> Result<String> {
-        let output = command.env(self.variable, self.value).output()?;
+        let output = command.envs(self.variables.iter().cloned()).output()?;
         let printed =
             String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into_owned();
         let is_clean = output.status.success() && !printed.contains("Validation Error");
