@@ -64,6 +64,33 @@ impl NoData {
         if self.matches(nearest.to_f64()) { self.step_aside(value) } else { nearest }
     }
 
+    /// Makes each of `samples` the [nearest valid](Self::nearest_valid) to its value, unless that is NaN.
+    pub(crate) fn store<T: Sample, V: Copy + Into<f64>>(&self, samples: &mut [T], values: &[V]) {
+        // Hardly any land on a no-data value, so the loops that all go through are vectorised.
+        let any_landed = pulp::Arch::new().dispatch(
+            #[inline(always)]
+            || {
+                for (sample, &value) in samples.iter_mut().zip(values) {
+                    let nearest = T::nearest(value.into());
+                    *sample = if value.into().is_nan() { *sample } else { nearest };
+                }
+                let mut any = false;
+                for &(low, high) in &self.ranges {
+                    for sample in &*samples {
+                        any |= (low <= sample.to_f64()) & (sample.to_f64() <= high);
+                    }
+                }
+                any
+            },
+        );
+        if any_landed {
+            let pairs = samples.iter_mut().zip(values.iter().map(|&value| value.into()));
+            for (sample, value) in pairs.filter(|(_, value)| !value.is_nan()) {
+                *sample = self.nearest_valid(value);
+            }
+        }
+    }
+
     pub(crate) fn ranges(&self) -> &[(f64, f64)] {
         &self.ranges
     }

@@ -30,28 +30,29 @@ impl Rounding {
 
     /// As [`Samples::store`], for the next spectra of the run.
     pub fn store(&mut self, samples: &mut Samples, values: &[f64], no_data: &NoData) {
+        samples.store(values, no_data);
         if samples.sample_type().is_float() {
-            return samples.store(values, no_data);
+            return;
         }
-        assert_eq!(values.len(), samples.shape().samples(), "one value is needed for each sample");
         let bands = self.lost_in_band.len();
         with_sample_type!(samples.sample_type(), T => {
             let spectra = bytemuck::cast_slice_mut::<u8, T>(samples.bytes_mut()).chunks_mut(bands);
             for (samples, values) in spectra.zip(values.chunks(bands)) {
-                self.store_spectrum(samples, values, no_data);
+                self.tip_small(samples, values, no_data);
             }
         });
     }
 
-    fn store_spectrum<T: Sample>(&mut self, samples: &mut [T], values: &[f64], no_data: &NoData) {
+    fn tip_small<T: Sample>(&mut self, samples: &mut [T], values: &[f64], no_data: &NoData) {
+        if !values.iter().fold(false, |any, value| any | (value.abs() < LARGE)) {
+            return;
+        }
         // More than it takes to tip any value would only be a debt that others pay for long after.
         let carry = |lost: f64| lost.clamp(-1.0 / FEEDBACK, 1.0 / FEEDBACK);
         for ((sample, &value), in_band) in
             samples.iter_mut().zip(values).zip(&mut self.lost_in_band)
         {
-            if value.abs() >= LARGE {
-                *sample = no_data.nearest_valid(value);
-            } else if !value.is_nan() {
+            if value.abs() < LARGE {
                 let shift = (FEEDBACK * (self.lost + *in_band)).clamp(-0.499, 0.499);
                 *sample = no_data.nearest_valid(value + shift);
                 // What the type's range or a no-data value forces is no error of rounding.

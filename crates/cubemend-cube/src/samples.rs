@@ -117,14 +117,7 @@ impl Samples {
     /// If `values` has another length.
     pub fn store<V: Copy + Into<f64>>(&mut self, values: &[V], no_data: &NoData) {
         assert_eq!(values.len(), self.shape.samples(), "one value is needed for each sample");
-        with_values!(&mut self.values, samples => {
-            for (sample, &value) in samples.iter_mut().zip(values) {
-                let value: f64 = value.into();
-                if !value.is_nan() {
-                    *sample = no_data.nearest_valid(value);
-                }
-            }
-        });
+        with_values!(&mut self.values, samples => no_data.store(samples, values));
     }
 
     /// Sets every sample to the nearest to `value`, which may be NaN or infinite for a float.

@@ -21,6 +21,7 @@ mod mask;
 mod notes;
 mod open;
 mod output;
+mod overlap;
 mod plan;
 mod provenance;
 mod quality;

@@ -10,6 +10,7 @@ use crate::array::Storage;
 use crate::encoding::Encoding;
 use crate::error::{Fallible, refuse};
 use crate::grid::{self, Grid, Place};
+use crate::overlap::overlapped;
 
 /// The bytes that are transposed at a time on reading; about a second-level cache.
 const READ_STRIP: usize = 2 << 20;
@@ -122,12 +123,16 @@ pub(crate) fn write(
     grid: Grid,
     sample_type: SampleType,
 ) -> Fallible<()> {
-    let (offset, size, mut bytes) = (file.stream_position()?, sample_type.size(), Vec::new());
-    for strip in grid.strips(grid.shape.window(), WRITE_STRIP / size) {
+    let offset = file.stream_position()?;
+    let prepare = |strip| {
+        let mut bytes = Vec::new();
         encode(&source.read(strip)?.cast(sample_type), grid.of(strip), &mut bytes);
-        write_window(file, offset, grid, strip, &bytes)?;
-    }
-    Ok(())
+        Ok((strip, bytes))
+    };
+    let strips = grid.strips(grid.shape.window(), WRITE_STRIP / sample_type.size());
+    overlapped(strips, prepare, |(strip, bytes)| {
+        Ok(write_window(file, offset, grid, strip, &bytes)?)
+    })
 }
 
 /// Puts the `bytes` of `window`, which are in `grid` order, into an array that starts at `offset`.

@@ -19,6 +19,7 @@ use super::image::MASK;
 use super::{alpha, gdal, geo};
 use crate::error::Fallible;
 use crate::grid::{self, Grid, Place};
+use crate::overlap::overlapped;
 use crate::plan::OutputPlan;
 use crate::raw::WRITE_STRIP;
 use crate::tiff_extras::Plane;
@@ -167,22 +168,32 @@ fn write_cube(
     form: &Form,
     source: &dyn Source,
 ) -> Fallible<Directory> {
-    let (count, planes) =
-        (form.windows().count(), if form.is_planar { form.shape.bands } else { 1 });
-    let mut directory = Directory::new(cube_tags(header, form), count * planes);
-    for (index, window) in form.windows().enumerate() {
+    let windows: Vec<_> = form.windows().collect();
+    let (count, planes) = (windows.len(), if form.is_planar { form.shape.bands } else { 1 });
+    let blocks_of = |window| -> Fallible<_> {
         let mut samples = source.read(window)?.cast(header.sample_type);
         if let Some(it) = &header.tiff.alpha {
             let opacity = it.plane.read(window)?.cast(header.sample_type);
             samples = alpha::insert(&samples, &opacity, it.band);
         }
         let samples = form.padded(samples);
-        let blocks = if form.is_planar { bands_of(samples) } else { vec![samples] };
-        let blocks = blocks.into_par_iter().map(|block| form.codec.encode(&block));
-        for (plane, bytes) in blocks.collect::<Fallible<Vec<_>>>()?.iter().enumerate() {
-            directory.write_block(file, plane * count + index, bytes)?;
+        Ok(if form.is_planar { bands_of(samples) } else { vec![samples] })
+    };
+    let encode = |batch: &[Window]| -> Fallible<Vec<_>> {
+        let blocks: Vec<_> = batch.iter().copied().map(blocks_of).collect::<Fallible<_>>()?;
+        blocks.into_par_iter().flatten().map(|block| form.codec.encode(&block)).collect()
+    };
+    // Small windows go in batches, so that every thread has a block to compress.
+    let bytes = form.block.0 * form.block.1 * form.shape.bands * header.sample_type.size();
+    let batches = windows.chunks((WRITE_STRIP / bytes).max(1));
+    let mut directory = Directory::new(cube_tags(header, form), count * planes);
+    let mut places = (0..count * planes).map(|block| block % planes * count + block / planes);
+    overlapped(batches, encode, |blocks| {
+        for (bytes, place) in blocks.iter().zip(&mut places) {
+            directory.write_block(file, place, bytes)?;
         }
-    }
+        Ok(())
+    })?;
     Ok(directory)
 }
 
