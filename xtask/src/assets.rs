@@ -1,4 +1,4 @@
-//! `cargo xtask assets`: the demo cube, its clean twin and the README's picture.
+//! `cargo xtask assets`: the demo cube, its clean twin and the picture of its repair.
 
 use std::fs::{self, File};
 use std::io::Read;

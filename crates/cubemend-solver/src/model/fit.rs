@@ -49,7 +49,7 @@ fn fit_method(
         crops.filter(|(_, gaps)| gaps.lost().contains(&false)).unzip();
     let tiles: Vec<_> =
         crops.iter().map(|&crop| upload_tile(crop.clone(), bands, device)).collect();
-    let findings = |spectral: &SpectralModel, fill_error: FillError| {
+    let findings = |spectral: &SpectralModel, stripes: &[f32], fill_error: FillError| {
         let empty_bands = bands.empty();
         let only_bands = fill_error == FillError::NothingMissing && !empty_bands.is_empty();
         Findings {
@@ -57,7 +57,7 @@ fn fit_method(
             rank: spectral.rank(),
             empty_bands,
             fill_error: if only_bands { FillError::WholeBands } else { fill_error },
-            blank_bands: spectral.blank_bands().into_iter().map(|band| live[band]).collect(),
+            blank_bands: spectral.blank_bands(stripes).into_iter().map(|band| live[band]).collect(),
             diagnosis: None,
         }
     };
@@ -81,10 +81,13 @@ fn fit_method(
         if let FillError::Rmse(rmse) = &mut fill_error {
             *rmse *= sensor.slopes().into_iter().fold(0.0, f32::hypot) / (live.len() as f32).sqrt();
         }
+        let noise = sensor.true_noise(&solver.spectral.noise);
+        let mut stripes = sensor.stripe_levels(|_| true);
+        stripes.iter_mut().zip(&noise).for_each(|(level, noise)| *level /= noise);
         let findings = Findings {
-            noise: bands.spread(&sensor.true_noise(&solver.spectral.noise)),
+            noise: bands.spread(&noise),
             diagnosis: Some(sensor.diagnosis(live)),
-            ..findings(&solver.spectral, fill_error)
+            ..findings(&solver.spectral, &stripes, fill_error)
         };
         return Ok((Fitted::Subspace(Box::new(sensor), solver), findings));
     }
@@ -101,5 +104,6 @@ fn fit_method(
         }
         _ => Fitted::Baseline(Baseline::new(&measured, &spectral.noise, rank)),
     };
-    Ok((fitted, Findings { rank, ..findings(&spectral, FillError::NotEstimated) }))
+    let findings = findings(&spectral, &vec![0.0; live.len()], FillError::NotEstimated);
+    Ok((fitted, Findings { rank, ..findings }))
 }

@@ -162,6 +162,10 @@ impl Sensor {
         self.pilot.rank() > 0
     }
 
+    fn patterns(&self) -> impl Iterator<Item = &Pattern> {
+        self.stripes.iter().chain(&self.slits)
+    }
+
     pub fn has_stripes(&self) -> bool {
         self.stripes.len() + self.slits.len() > 0
     }
@@ -223,22 +227,32 @@ impl Sensor {
         Ok(LineSums { stripes: Vec::new(), slits: axes.map(of).collect::<Result<_>>()? })
     }
 
+    /// The RMS in each band of the stripes whose `degrees` are wanted.
+    pub fn stripe_levels(&self, is_wanted: impl Fn(f32) -> bool) -> Vec<f32> {
+        let means = self.pilot.each_band(|band| band.mean);
+        let mut levels = vec![0.0_f32; means.len()];
+        for pattern in self.patterns().filter(|it| is_wanted(it.direction.degrees())) {
+            levels.iter_mut().zip(pattern.sizes(&means)).for_each(|(sum, it)| *sum = sum.hypot(it));
+        }
+        levels
+    }
+
     /// `live` has the number in the cube of each of its bands.
     pub fn diagnosis(&self, live: &[usize]) -> Diagnosis {
-        let means = self.pilot.each_band(|band| band.mean);
-        let describe = |pattern: &Pattern| {
-            let sizes = pattern.sizes(&means).into_iter().zip(live);
+        // To a user, a slit's pattern and the detector's along the same lines are one.
+        let mut directions = Vec::new();
+        for degrees in self.patterns().map(|pattern| pattern.direction.degrees()) {
+            directions.extend((!directions.contains(&degrees)).then_some(degrees));
+        }
+        let describe = |degrees: f32| {
+            let sizes = self.stripe_levels(|own| own == degrees).into_iter().zip(live);
             let (sizes, bands): (Vec<f32>, Vec<usize>) =
                 sizes.filter(|(size, _)| *size > 0.0).unzip();
             let rms = sizes.iter().copied().fold(0.0, f32::hypot) / (sizes.len() as f32).sqrt();
-            (!bands.is_empty()).then_some(Stripes {
-                degrees: pattern.direction.degrees(),
-                bands,
-                rms,
-            })
+            (!bands.is_empty()).then_some(Stripes { degrees, bands, rms })
         };
         Diagnosis {
-            stripes: self.stripes.iter().chain(&self.slits).filter_map(describe).collect(),
+            stripes: directions.into_iter().filter_map(describe).collect(),
             outliers: self.rejected[0],
             stuck: self.rejected[1],
             photon_noise: self

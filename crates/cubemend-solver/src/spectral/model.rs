@@ -5,7 +5,7 @@
 
 use burn::tensor::Tensor;
 use cubemend_compute::{Device, Eigenimages, Projection, restore_faint, restore_rare, synthesise};
-use nalgebra::{DMatrix, DVector};
+use nalgebra::DMatrix;
 use serde::{Deserialize, Serialize};
 
 use crate::error::Result;
@@ -79,12 +79,24 @@ impl SpectralModel {
         Ok(restore_faint(spectra, observed, &noise, device)?)
     }
 
-    /// The bands in which the scene's variance is lost in the noise's.
-    pub fn blank_bands(&self) -> Vec<usize> {
-        /// Even after the repair, a picture of such a band shows hardly more than what noise is left.
-        const LEAST_SIGNAL: f64 = 0.01;
-        let variances = DVector::from_column_slice(&self.variances).cast::<f64>();
-        let signal = self.basis().map(|value| value * value) * variances;
-        (0..signal.len()).filter(|&band| signal[band] < LEAST_SIGNAL).collect()
+    /// The bands in which the scene's variance is lost in the noise's, given the RMS of the `stripes`
+    /// that were taken from each, in units of its noise.
+    ///
+    /// What is left of stripes becomes weak components. So a signal that is smaller than the stripes,
+    /// and has next to nothing of the main components, is no scene either.
+    pub fn blank_bands(&self, stripes: &[f32]) -> Vec<usize> {
+        /// Even after the repair, a picture shows next to nothing of this share of its variance.
+        const FAINT: f32 = 0.01;
+        let bands = self.mean.len();
+        let is_blank = |&band: &usize| {
+            let (mut signal, mut main) = (0.0, 0.0);
+            for (vector, &variance) in self.basis.chunks(bands).zip(&self.variances) {
+                let part = vector[band].powi(2) * variance;
+                signal += part;
+                main += if variance >= FAINT * self.variances[0] { part } else { 0.0 };
+            }
+            signal < FAINT + stripes[band].powi(2) && main < FAINT * (1.0 + signal)
+        };
+        (0..bands).filter(is_blank).collect()
     }
 }

@@ -344,6 +344,20 @@ fn a_band_of_noise_alone_is_named() {
 }
 
 #[test]
+fn so_is_a_band_that_has_only_the_traces_of_stripes() {
+    let given = noisy(&edited(&clean(), |[row, col, band], value| {
+        // No offset undoes a stripe that wavers along its line.
+        let stripe = 0.1 * normal(col) * (1.0 + 0.1 * normal(index([row, col, 0])));
+        match band {
+            20 | 21 => 0.1 + stripe,
+            30 => value + stripe,
+            _ => value,
+        }
+    }));
+    assert_eq!(run(&given).findings.blank_bands, [20, 21]);
+}
+
+#[test]
 fn a_lost_band_comes_from_its_own_detector() {
     // The second detector begins four bands before the first ends, and reads a fifth higher.
     let position = |band: usize| if band < 24 { band as f64 } else { band as f64 - 4.5 };

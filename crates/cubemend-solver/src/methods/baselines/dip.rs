@@ -25,27 +25,7 @@ pub(super) fn solve(
     Ok(generator.result())
 }
 
-#[cfg(test)]
-mod tests {
-    use cubemend_compute::Device;
-
-    use super::*;
-
-    #[test]
-    fn the_net_alone_denoises_and_fills() {
-        let device = Device::cpu();
-        let (problem, truth) = Problem::example(0.1, &device);
-        let errors = |rate, seed| {
-            let training = Training { rate, most_steps: 150, ..Training::BASELINE };
-            let context = Context::new(seed, &device, &());
-            let result = solve(&problem, &UNetConfig::tiny(8), training, context).unwrap();
-            problem.errors(result, &truth, &device)
-        };
-        // Training amplifies rounding, so any one seed may be unlucky on some CPU.
-        let trained = [0, 1, 2, 3, 4].map(|seed| errors(Training::BASELINE.rate, seed));
-        let good = trained.iter().filter(|[holes, observed]| *holes < 0.06 && *observed < 0.04);
-        assert!(good.count() >= 3, "{trained:?}");
-        let [untrained, _] = errors(1e-9, 0);
-        assert!(untrained > 0.06, "{untrained}");
-    }
+#[test]
+fn denoises_and_fills_only_once_it_is_trained() {
+    super::trial::assert_learns(solve);
 }

@@ -7,5 +7,7 @@ mod dip;
 mod fasthyin;
 pub(crate) mod lrtv;
 pub(crate) mod pnp_dip;
+#[cfg(test)]
+mod trial;
 
 pub(crate) use baseline::{Baseline, Config};

@@ -93,28 +93,14 @@ mod tests {
     use cubemend_compute::Device;
 
     use super::*;
+    use crate::methods::baselines::trial::assert_learns;
     use crate::tensors::mean;
 
     #[test]
     fn denoises_and_fills_only_once_it_is_trained() {
-        let device = Device::cpu();
-        let ((problem, truth), context) =
-            (Problem::example(0.1, &device), Context::new(0, &device, &()));
-        let [[holes, observed], [untrained, _]] = [Training::BASELINE.rate, 1e-9].map(|rate| {
-            let config = Config {
-                training: Training { rate, most_steps: 150, ..Training::BASELINE },
-                ..Config::default()
-            };
-            problem.errors(
-                config.solve(&problem, &UNetConfig::tiny(8), context).unwrap(),
-                &truth,
-                &device,
-            )
+        assert_learns(|problem, net, training, context| {
+            Config { training, ..Config::default() }.solve(problem, net, context)
         });
-        assert!(
-            holes < 0.06 && observed < 0.045 && untrained > 0.06,
-            "{holes}, {observed}, {untrained}"
-        );
     }
 
     /// With a net that can draw anything, only plug-and-play is left: x = D(x + M(y − x)/ρ).
