@@ -346,15 +346,13 @@ fn a_band_of_noise_alone_is_named() {
 #[test]
 fn so_is_a_band_that_has_only_the_traces_of_stripes() {
     let given = noisy(&edited(&clean(), |[row, col, band], value| {
-        // No offset undoes a stripe that wavers along its line.
-        let stripe = 0.1 * normal(col) * (1.0 + 0.1 * normal(index([row, col, 0])));
-        match band {
-            20 | 21 => 0.1 + stripe,
-            30 => value + stripe,
-            _ => value,
-        }
+        // Resampling makes stripes waver, alike in each band, and no offset undoes that.
+        let trace = 0.015 * normal(index([row, col, 1]));
+        streak(col, band) + if matches!(band, 18 | 21) { 0.1 + trace } else { value }
     }));
-    assert_eq!(run(&given).findings.blank_bands, [20, 21]);
+    assert_eq!(run(&given).findings.blank_bands, [18, 21]);
+    let settings = Settings { ignore: Some(vec![Fault::Stripes].into()), ..lrs_pnp() };
+    assert!(run_on(&Device::cpu(), &given, &settings).findings.blank_bands.is_empty());
 }
 
 #[test]
