@@ -1,4 +1,4 @@
-//! How large a tile may be.
+//! How large the crops and a tile may be.
 
 use cubemend_compute::Device;
 
@@ -7,6 +7,13 @@ use crate::methods::MethodConfig;
 use crate::sensor::Sensor;
 
 impl Model {
+    /// About the most memory that [`fit`](Self::fit) needs, with its crops: five copies of those, and
+    /// eight matrices of bands × bands.
+    pub fn bytes_to_fit(pixels: usize, bands: usize) -> u64 {
+        let [pixels, bands] = [pixels, bands].map(|count| count as u64);
+        5 * pixels * bands * size_of::<f32>() as u64 + 8 * bands * bands * size_of::<f64>() as u64
+    }
+
     /// About the most memory that [`repair`](Self::repair) needs for each pixel of a tile, besides
     /// the tile. It does not depend on the threads, since the size of a tile bears on the result.
     pub fn bytes_per_pixel(&self) -> usize {

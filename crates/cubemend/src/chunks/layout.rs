@@ -12,7 +12,7 @@ use super::part::{BACKGROUND, DEEP};
 use crate::repair::{self, overview};
 use crate::report::Totals;
 use crate::run::Run;
-use crate::scene::{DefectCounts, Missing, Pixel, Scene, crop_windows};
+use crate::scene::{DefectCounts, Missing, Pixel, Scene, crop_windows, memory};
 use crate::{Cube, Error, ErrorKind, Options, Result, Sample};
 
 /// What a chunk says of itself. An [`Entry`] for each pixel follows.
@@ -72,6 +72,8 @@ pub struct Layout {
 #[derive(Serialize, Deserialize)]
 pub(super) struct Outline {
     pub totals: Totals,
+    /// About how many pixels the crops have, if they are not the whole scene.
+    pub sample_pixels: usize,
     /// How many times smaller the overview is, if a hole is too wide for the chunks to see across.
     pub overview_factor: Option<usize>,
 }
@@ -120,16 +122,14 @@ impl Layout {
                 + DEEP * u8::from(deep.contains(row, col))
         };
         let observed = |row, col| (!is_unwanted(row, col)).then(|| pixel(row, col).observed);
+        let sample_pixels = memory::sample_pixels(shape, options.recipe.memory);
         Ok(Self {
             map: bounds.positions().map(flags).collect(),
-            crops: crop_windows(
-                bounds,
-                Model::SAMPLE_PIXELS,
-                Model::CROP_SIDE,
-                live_bands,
-                observed,
+            crops: crop_windows(bounds, sample_pixels, Model::CROP_SIDE, live_bands, observed),
+            outline: message::encode::<u8>(
+                &Outline { totals, sample_pixels, overview_factor },
+                &[],
             ),
-            outline: message::encode::<u8>(&Outline { totals, overview_factor }, &[]),
         })
     }
 }

@@ -148,7 +148,7 @@ impl SceneModel {
     }
 
     fn has_unseen_stripes(&self) -> bool {
-        self.model.has_stripes() && self.outline.totals.shape.pixels() > Model::SAMPLE_PIXELS
+        self.model.has_stripes() && self.outline.totals.shape.pixels() > self.outline.sample_pixels
     }
 
     fn overview_shape(&self) -> Option<Shape> {

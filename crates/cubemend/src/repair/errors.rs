@@ -7,7 +7,6 @@ use std::path::Path;
 
 use cubemend_cube::{Cube, NoData, SampleType, Samples, Window};
 use cubemend_io::Header;
-use cubemend_solver::Model;
 
 use super::Outcome;
 use super::engine::Engine;
@@ -47,7 +46,7 @@ pub(crate) fn estimate(
 ) -> Result<Mosaic> {
     let (model, tiling) = (&outcome.model, outcome.tiling);
     let mut engine = Engine::on(outcome.device.clone(), run);
-    let crops = scene.crops(Model::SAMPLE_PIXELS, Model::CROP_SIDE)?;
+    let crops = scene.crops(run)?;
     let monitor = run.monitor(Stage::Errors, 0, 2);
     let calibration =
         engine.persist(None, |device, _| Ok(model.calibrate(&crops, device, &monitor)?))?;

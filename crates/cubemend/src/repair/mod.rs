@@ -101,7 +101,7 @@ pub(crate) fn nothing_observed() -> Error {
 
 fn fit_to_scene(scene: &Scene, engine: &mut Engine, run: &Run) -> Result<Model> {
     let mut model = fit(slice::from_ref(scene), engine, run)?;
-    if model.has_stripes() && scene.header().shape.pixels() > Model::SAMPLE_PIXELS {
+    if model.has_stripes() && scene.header().shape.pixels() > scene.sample_pixels(run) {
         model.refit_stripes(&stripes::line_sums(scene, &model, engine, run)?);
     }
     Ok(model)
@@ -112,7 +112,7 @@ fn fit(parts: &[Scene], engine: &mut Engine, run: &Run) -> Result<Model> {
     run.advance(Stage::Fit, 0.0)?;
     let mut crops = Vec::new();
     for part in parts {
-        crops.extend(part.crops(Model::SAMPLE_PIXELS, Model::CROP_SIDE)?);
+        crops.extend(part.crops(run)?);
     }
     let settings = &run.options.recipe.solver;
     for name in unused_settings(settings) {

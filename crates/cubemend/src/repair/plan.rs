@@ -5,10 +5,7 @@ use cubemend_solver::Model;
 
 use super::tiling::Tiling;
 use crate::run::Run;
-use crate::scene::{self, Scene};
-
-/// The memory that the program and a device take before there is any tile.
-const BASE_BYTES: u64 = 80 << 20;
+use crate::scene::{Scene, memory};
 
 /// All that the tiles share. With the scene, it settles every byte of the result.
 pub(super) struct Plan {
@@ -27,12 +24,13 @@ impl Plan {
         run: &Run,
     ) -> Self {
         let (shape, memory) = (scene.header().shape, run.options.recipe.memory);
-        let fixed = BASE_BYTES + (shape.pixels() * scene::BYTES_PER_PIXEL) as u64;
+        let fixed = memory::fixed_bytes(shape);
         let per_pixel = (pipeline_bytes(scene) + model.bytes_per_pixel()) as u64;
         let affordable = (memory.saturating_sub(fixed).max(memory / 2) / per_pixel) as usize;
         let max_pixels = affordable.min(model.max_pixels(device));
         let tiling = begun.unwrap_or_else(|| Tiling::new(shape, max_pixels, Model::MARGIN));
-        let needed = fixed + tiling.largest_window() as u64 * per_pixel;
+        let to_fit = Model::bytes_to_fit(scene.sample_pixels(run), shape.bands);
+        let needed = fixed + to_fit.max(tiling.largest_window() as u64 * per_pixel);
         if needed > memory {
             run.warn(format!("the memory limit is too low to keep; expect {} MiB", needed >> 20));
         }

@@ -1,9 +1,11 @@
 //! The sample of a scene that its model is fitted on.
 
 use cubemend_cube::{Observation, Window};
+use cubemend_solver::Model;
 
-use super::Scene;
+use super::{Scene, memory};
 use crate::Result;
+use crate::run::Run;
 
 /// A candidate crop.
 struct Cell {
@@ -14,8 +16,15 @@ struct Cell {
 }
 
 impl Scene {
-    /// The whole scene if it has at most `pixels`, else about that many in crops of `side` × `side`.
-    pub fn crops(&self, pixels: usize, side: usize) -> Result<Vec<Observation>> {
+    /// About how many of its pixels a model is fitted on.
+    pub fn sample_pixels(&self, run: &Run) -> usize {
+        let shape = self.header().shape;
+        memory::sample_pixels(shape, run.options.recipe.memory).min(shape.pixels())
+    }
+
+    /// The whole scene if it has no more pixels than that, else crops from all over it.
+    pub fn crops(&self, run: &Run) -> Result<Vec<Observation>> {
+        let (pixels, side) = (self.sample_pixels(run), Model::CROP_SIDE);
         let bounds = self.header().shape.window();
         let observed =
             |row, col| (!self.is_unwanted(row, col)).then(|| self.survey.pixel(row, col).observed);

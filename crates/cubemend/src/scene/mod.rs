@@ -10,6 +10,7 @@ mod defects;
 mod detect;
 mod fill_mask;
 mod input;
+pub(crate) mod memory;
 mod merge;
 mod missing;
 mod output;
@@ -21,7 +22,6 @@ mod units;
 
 use cubemend_cube::{Observation, Region, SampleType, Samples, Window};
 use cubemend_io::Header;
-use cubemend_solver::Model;
 
 pub(crate) use crops::crop_windows;
 pub(crate) use defects::DefectCounts;
@@ -38,9 +38,6 @@ pub(crate) use units::Units;
 
 use crate::Result;
 use crate::run::Run;
-
-/// The most memory that a scene takes for each of its pixels.
-pub(crate) const BYTES_PER_PIXEL: usize = 12;
 
 /// An input whose holes are known.
 pub(crate) struct Scene {
@@ -95,7 +92,7 @@ impl Scene {
         }
         input.defects = Some(detect::surveyed(&survey, probes.faults()));
         let scene = Self::new(input, survey, &declared, DefectCounts::default(), run)?;
-        let crops = scene.crops(Model::SAMPLE_PIXELS, Model::CROP_SIDE)?;
+        let crops = scene.crops(run)?;
         let (pixels, samples) = detect::spots(&scene.input, &crops, run)?;
         let mut input = scene.input;
         input.defects = input.defects.map(|known| Defects { pixels, samples, ..known });
