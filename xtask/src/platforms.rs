@@ -12,7 +12,9 @@ const TARGETS: [&str; 2] = ["x86_64-pc-windows-msvc", "aarch64-apple-darwin"];
 /// Where Debian's `chromium-common` puts it.
 const SWIFTSHADER: &str = "/usr/lib/chromium/vk_swiftshader_icd.json";
 const VALIDATION_LAYER: &str = "VK_LAYER_KHRONOS_validation";
-const DEMO: &str = "assets/demo.hdr";
+/// Every kernel of the default has its turn, but few turns: in full, SwiftShader takes over ten minutes.
+const DEMO: [&str; 6] =
+    ["inpaint", "assets/demo.hdr", "--iterations", "2", "--training-steps", "8"];
 /// The RMS difference from this CPU's repair of the demo that is allowed, in counts. The demo's noise
 /// is about 10.
 const TOLERANCE: f64 = 2.0;
@@ -134,8 +136,8 @@ impl Platform {
     }
 
     fn repair_demo(&self, output: &Path) -> Result<Cube> {
-        let args = ["inpaint", DEMO, "--device", self.device, "--output"];
-        let printed = self.run(cubemend().args(args).arg(output))?;
+        let args = ["--device", self.device, "--output"];
+        let printed = self.run(cubemend().args(DEMO).args(args).arg(output))?;
         ensure!(!printed.contains("going on with"), "the GPU failed:\n{printed}");
         let repaired = cubemend_io::open(output, &OpenOptions::default())?;
         Ok(repaired.read(repaired.header().shape.window())?.to_cube(&NoData::default()))
