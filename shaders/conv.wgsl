@@ -5,24 +5,43 @@
 @group(0) @binding(2) var<storage, read_write> output: array<f32>;
 @group(0) @binding(3) var<uniform> params: Params;
 
+fn input_at(at: vec4u) -> vec4f {
+    return vec4(input[at.x], input[at.y], input[at.z], input[at.w]);
+}
+
+fn weights_at(at: vec4u) -> vec4f {
+    return vec4(weights[at.x], weights[at.y], weights[at.z], weights[at.w]);
+}
+
+fn store(at: vec4u, values: vec4f) {
+    output[at.x] = values.x;
+    output[at.y] = values.y;
+    output[at.z] = values.z;
+    output[at.w] = values.w;
+}
+
 @compute @workgroup_size(FLAT_THREADS)
 fn main(@builtin(global_invocation_id) thread: vec3u) {
     let index = flat_index(thread);
-    let at = unravel(index, params.output);
-    if at.x >= params.output.x {
+    let inputs = params.input.w;
+    let outputs = params.output.w;
+    if index >= block_count(pixel_count(params.output), outputs) {
         return;
     }
-    let inputs = params.input.w;
+    let block = block_at(index, pixel_count(params.output), outputs);
+    let windows = unravel(block.rows, params.output);
     let taps = params.side * params.side;
-    var sum = weights[taps * inputs * params.output.w + at.w];
+    var sums = outer_product(vec4(1.0), weights_at(taps * inputs * outputs + block.cols));
     for (var tap = 0u; tap < taps; tap++) {
-        let place = under(at.yz, tap);
-        if all(place < params.input.yz) {
-            let first = ravel(at.x, place, params.input);
-            for (var channel = 0u; channel < inputs; channel++) {
-                sum += input[first + channel] * weights[(tap * inputs + channel) * params.output.w + at.w];
-            }
+        let places = under(windows, vec4(tap));
+        let firsts = ravel(places, params.input);
+        let inside = is_inside(places, params.input);
+        for (var channel = 0u; channel < inputs; channel++) {
+            let values = select(vec4(0.0), input_at(firsts + channel), inside);
+            sums += outer_product(values, weights_at((tap * inputs + channel) * outputs + block.cols));
         }
     }
-    output[index] = sum * slope_at(sum);
+    for (var row = 0u; row < 4u; row++) {
+        store(block.rows[row] * outputs + block.cols, sums[row] * slopes_at(sums[row]));
+    }
 }

@@ -6,25 +6,49 @@
 @group(0) @binding(3) var<storage, read_write> result: array<f32>;
 @group(0) @binding(4) var<uniform> params: Params;
 
+// The gradient of the sums.
+fn before_activation(at: vec4u) -> vec4f {
+    let slopes = slopes_at(vec4(output[at.x], output[at.y], output[at.z], output[at.w]));
+    return slopes * vec4(gradient[at.x], gradient[at.y], gradient[at.z], gradient[at.w]);
+}
+
+fn weights_at(at: vec4u) -> vec4f {
+    return vec4(weights[at.x], weights[at.y], weights[at.z], weights[at.w]);
+}
+
+fn store(at: vec4u, values: vec4f) {
+    result[at.x] = values.x;
+    result[at.y] = values.y;
+    result[at.z] = values.z;
+    result[at.w] = values.w;
+}
+
 @compute @workgroup_size(FLAT_THREADS)
 fn main(@builtin(global_invocation_id) thread: vec3u) {
     let index = flat_index(thread);
-    let at = unravel(index, params.input);
-    if at.x >= params.input.x {
+    let inputs = params.input.w;
+    let outputs = params.output.w;
+    if index >= block_count(pixel_count(params.input), inputs) {
         return;
     }
-    let outputs = params.output.w;
-    var sum = 0.0;
+    let block = block_at(index, pixel_count(params.input), inputs);
+    let at = unravel(block.rows, params.input);
+    var sums = mat4x4f();
     for (var tap = 0u; tap < params.side * params.side; tap++) {
-        let corner = at.yz - under(vec2u(0u), tap);
-        let window = corner / params.stride;
-        if all(window * params.stride == corner) && all(window < params.output.yz) {
-            let first = ravel(at.x, window, params.output);
-            let row = (tap * params.input.w + at.w) * outputs;
+        let top = at.rows + params.padding - tap / params.side;
+        let left = at.cols + params.padding - tap % params.side;
+        let windows = Pixels(at.images, top / params.stride, left / params.stride);
+        let exists = is_inside(windows, params.output) & (((top % params.stride) | (left % params.stride)) == vec4(0u));
+        if any(exists) {
+            let firsts = ravel(windows, params.output);
+            let rows = (tap * inputs + block.cols) * outputs;
             for (var channel = 0u; channel < outputs; channel++) {
-                sum += gradient[first + channel] * slope_at(output[first + channel]) * weights[row + channel];
+                let terms = select(vec4(0.0), before_activation(firsts + channel), exists);
+                sums += outer_product(terms, weights_at(rows + channel));
             }
         }
     }
-    result[index] = sum;
+    for (var row = 0u; row < 4u; row++) {
+        store(block.rows[row] * inputs + block.cols, sums[row]);
+    }
 }

@@ -1,4 +1,4 @@
-// The gradient of a layer's weights. A thread adds up one weight's, over one run of pixels.
+// The gradient of a layer's weights. A thread adds up a block of it, over one run of pixels.
 
 @group(0) @binding(0) var<storage, read_write> gradient: array<f32>;
 @group(0) @binding(1) var<storage, read_write> output: array<f32>;
@@ -6,29 +6,45 @@
 @group(0) @binding(3) var<storage, read_write> result: array<f32>;
 @group(0) @binding(4) var<uniform> params: Params;
 
+// The gradient of the sums.
+fn before_activation(at: vec4u) -> vec4f {
+    let slopes = slopes_at(vec4(output[at.x], output[at.y], output[at.z], output[at.w]));
+    return slopes * vec4(gradient[at.x], gradient[at.y], gradient[at.z], gradient[at.w]);
+}
+
+fn input_at(at: vec4u) -> vec4f {
+    return vec4(input[at.x], input[at.y], input[at.z], input[at.w]);
+}
+
+fn store(at: vec4u, values: vec4f) {
+    result[at.x] = values.x;
+    result[at.y] = values.y;
+    result[at.z] = values.z;
+    result[at.w] = values.w;
+}
+
 @compute @workgroup_size(FLAT_THREADS)
 fn main(@builtin(global_invocation_id) thread: vec3u) {
     let index = flat_index(thread);
+    let inputs = params.input.w;
     let outputs = params.output.w;
-    let rows = params.side * params.side * params.input.w + 1u;
-    let row = index / outputs % rows;
-    let part = index / outputs / rows;
+    let rows = params.side * params.side * inputs + 1u;
+    let part = index / block_count(rows, outputs);
     if part >= params.parts {
         return;
     }
-    let pixels = params.output.x * params.output.y * params.output.z;
-    var sum = 0.0;
+    let block = block_at(index % block_count(rows, outputs), rows, outputs);
+    let is_bias = block.rows == vec4(rows - 1u);
+    let taps = block.rows / inputs;
+    let channels = block.rows % inputs;
+    let pixels = pixel_count(params.output);
+    var sums = mat4x4f();
     for (var pixel = part * pixels / params.parts; pixel < (part + 1u) * pixels / params.parts; pixel++) {
-        let own = pixel * outputs + index % outputs;
-        let at = unravel(own, params.output);
-        let place = under(at.yz, row / params.input.w);
-        var value = 0.0;
-        if row == rows - 1u {
-            value = 1.0;
-        } else if all(place < params.input.yz) {
-            value = input[ravel(at.x, place, params.input) + row % params.input.w];
-        }
-        sum += gradient[own] * slope_at(output[own]) * value;
+        let places = under(unravel(vec4(pixel), params.output), taps);
+        let values = select(vec4(0.0), input_at(ravel(places, params.input) + channels), is_inside(places, params.input));
+        sums += outer_product(select(values, vec4(1.0), is_bias), before_activation(pixel * outputs + block.cols));
     }
-    result[index] = sum;
+    for (var row = 0u; row < 4u; row++) {
+        store((part * rows + block.rows[row]) * outputs + block.cols, sums[row]);
+    }
 }

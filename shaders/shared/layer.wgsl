@@ -1,6 +1,9 @@
 // One layer of a convolutional net. Images are batch × rows × columns × channels. The weights have a
 // column for each output channel: a row for each place in a window and input channel, and then a row
-// of biases. Neighbouring threads take neighbouring channels.
+// of biases.
+//
+// Each result is a product of two matrices. A thread makes a block of 4 × 4 entries, so that every
+// number that it loads serves four times.
 
 struct Params {
     part: Part,
@@ -13,24 +16,62 @@ struct Params {
     parts: u32,
 }
 
-fn unravel(index: u32, dims: vec4u) -> vec4u {
-    let pixel = index / dims.w;
-    return vec4u(pixel / (dims.y * dims.z), pixel / dims.z % dims.y, pixel % dims.z, index % dims.w);
+// Four rows and four columns of a result. At its edges the last is repeated, and so is stored again.
+struct Block {
+    rows: vec4u,
+    cols: vec4u,
 }
 
-// The index of a pixel's first channel.
-fn ravel(image: u32, place: vec2u, dims: vec4u) -> u32 {
-    return ((image * dims.y + place.x) * dims.z + place.y) * dims.w;
+// Four pixels.
+struct Pixels {
+    images: vec4u,
+    rows: vec4u,
+    cols: vec4u,
 }
 
-// The input's row and column under place number `tap` of a window. In the padding they wrap round,
-// and so are too large.
-fn under(window: vec2u, tap: u32) -> vec2u {
-    return window * params.stride + vec2u(tap / params.side, tap % params.side) - params.padding;
+fn block_count(rows: u32, cols: u32) -> u32 {
+    return (rows + 3u) / 4u * ((cols + 3u) / 4u);
 }
 
-// The leaky ReLU's slope, which has kept the sign of the sum.
-fn slope_at(value: f32) -> f32 {
-    return select(params.slope, 1.0, value > 0.0);
+fn block_at(index: u32, rows: u32, cols: u32) -> Block {
+    let across = (cols + 3u) / 4u;
+    let steps = vec4u(0u, 1u, 2u, 3u);
+    return Block(min(index / across * 4u + steps, vec4(rows - 1u)), min(index % across * 4u + steps, vec4(cols - 1u)));
 }
 
+fn pixel_count(dims: vec4u) -> u32 {
+    return dims.x * dims.y * dims.z;
+}
+
+fn unravel(pixels: vec4u, dims: vec4u) -> Pixels {
+    return Pixels(pixels / (dims.y * dims.z), pixels / dims.z % dims.y, pixels % dims.z);
+}
+
+// The index of each pixel's first channel, or 0 for one outside the image.
+fn ravel(at: Pixels, dims: vec4u) -> vec4u {
+    return select(vec4(0u), ((at.images * dims.y + at.rows) * dims.z + at.cols) * dims.w, is_inside(at, dims));
+}
+
+fn is_inside(at: Pixels, dims: vec4u) -> vec4<bool> {
+    return (at.rows < vec4(dims.y)) & (at.cols < vec4(dims.z));
+}
+
+// The input's pixels under the places `taps` of these windows. In the padding their rows and columns
+// wrap round, and so are too large.
+fn under(windows: Pixels, taps: vec4u) -> Pixels {
+    return Pixels(
+        windows.images,
+        windows.rows * params.stride + taps / params.side - params.padding,
+        windows.cols * params.stride + taps % params.side - params.padding,
+    );
+}
+
+// Its vector number n is row n of a block.
+fn outer_product(down: vec4f, across: vec4f) -> mat4x4f {
+    return mat4x4(down.x * across, down.y * across, down.z * across, down.w * across);
+}
+
+// The leaky ReLU's slopes, which have kept the signs of the sums.
+fn slopes_at(values: vec4f) -> vec4f {
+    return select(vec4(params.slope), vec4(1.0), values > vec4(0.0));
+}

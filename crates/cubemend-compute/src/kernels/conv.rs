@@ -3,7 +3,7 @@
 use bytemuck::NoUninit;
 use cubemend_shaders::Shader;
 
-use super::shared::layer::{LANES, Layer, panels_of};
+use super::shared::layer::{BLOCK_ENTRIES, LANES, Layer, blocks, panels_of};
 use crate::launch::{Kernel, flat_cost, flat_workgroups};
 use crate::simd::Aligned;
 
@@ -15,11 +15,11 @@ impl Kernel<2> for Conv {
     const SHADER: Shader = cubemend_shaders::CONV;
 
     fn workgroups(&self) -> u32 {
-        flat_workgroups(self.0.output.iter().product())
+        flat_workgroups(blocks(self.0.output))
     }
 
     fn cost(&self) -> u32 {
-        flat_cost(self.0.side.pow(2) * self.0.input[3])
+        flat_cost(BLOCK_ENTRIES * self.0.side.pow(2) * self.0.input[3])
     }
 
     fn twin(&self, [input, weights]: [&[f32]; 2], output: &mut [f32]) {

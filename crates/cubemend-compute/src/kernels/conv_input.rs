@@ -3,7 +3,7 @@
 use bytemuck::NoUninit;
 use cubemend_shaders::Shader;
 
-use super::shared::layer::{Layer, Windows, panels};
+use super::shared::layer::{BLOCK_ENTRIES, Layer, Windows, blocks, panels};
 use crate::launch::{Kernel, flat_cost, flat_workgroups};
 
 #[derive(Clone, Copy, NoUninit)]
@@ -14,11 +14,11 @@ impl Kernel<3> for ConvInput {
     const SHADER: Shader = cubemend_shaders::CONV_INPUT;
 
     fn workgroups(&self) -> u32 {
-        flat_workgroups(self.0.input.iter().product())
+        flat_workgroups(blocks(self.0.input))
     }
 
     fn cost(&self) -> u32 {
-        flat_cost(self.0.side.pow(2) * self.0.output[3])
+        flat_cost(BLOCK_ENTRIES * self.0.side.pow(2) * self.0.output[3])
     }
 
     // It is a convolution too, of the gradient spread out by the stride, with the window turned round.

@@ -4,7 +4,9 @@ use bytemuck::NoUninit;
 use cubemend_shaders::Shader;
 use rayon::prelude::*;
 
-use super::shared::layer::{HEIGHT, LANES, Lanes, Layer, Terms, panels_of, product, store};
+use super::shared::layer::{
+    BLOCK_ENTRIES, HEIGHT, LANES, Lanes, Layer, Terms, blocks, panels_of, product, store,
+};
 use crate::launch::{Kernel, flat_cost, flat_workgroups};
 use crate::simd::Aligned;
 
@@ -17,11 +19,11 @@ impl Kernel<3> for ConvWeights {
 
     fn workgroups(&self) -> u32 {
         let Layer { input, output, side, parts, .. } = self.0;
-        flat_workgroups(parts * (side * side * input[3] + 1) * output[3])
+        flat_workgroups(parts * blocks([1, 1, side * side * input[3] + 1, output[3]]))
     }
 
     fn cost(&self) -> u32 {
-        flat_cost(self.0.output[..3].iter().product::<u32>() / self.0.parts)
+        flat_cost(BLOCK_ENTRIES * (self.0.output[..3].iter().product::<u32>() / self.0.parts))
     }
 
     fn twin(&self, [gradient, output, input]: [&[f32]; 3], result: &mut [f32]) {

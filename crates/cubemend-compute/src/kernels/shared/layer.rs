@@ -52,6 +52,14 @@ impl Layer {
     }
 }
 
+/// A thread of the shaders makes a block of this many entries of a result.
+pub(crate) const BLOCK_ENTRIES: u32 = 4 * 4;
+
+/// How many such blocks cover a matrix whose rows are all axes of `dims` but the last.
+pub(crate) fn blocks([batch, rows, cols, channels]: [u32; 4]) -> u32 {
+    (batch * rows * cols).div_ceil(4) * channels.div_ceil(4)
+}
+
 /// The twins make this many channels of this many rows of a product at once, all in registers.
 pub(crate) const LANES: usize = 16;
 pub(crate) const HEIGHT: usize = 6;
