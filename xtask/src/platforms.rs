@@ -5,6 +5,7 @@ use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
 use clap::Subcommand;
+use cubemend::{DeviceChoice, Files, Options};
 use cubemend_cube::{Cube, NoData};
 use cubemend_io::OpenOptions;
 
@@ -12,9 +13,10 @@ const TARGETS: [&str; 2] = ["x86_64-pc-windows-msvc", "aarch64-apple-darwin"];
 /// Where Debian's `chromium-common` puts it.
 const SWIFTSHADER: &str = "/usr/lib/chromium/vk_swiftshader_icd.json";
 const VALIDATION_LAYER: &str = "VK_LAYER_KHRONOS_validation";
+const DEMO: &str = "assets/demo.hdr";
 /// Every kernel of the default has its turn, but few turns: in full, SwiftShader takes over ten minutes.
-const DEMO: [&str; 6] =
-    ["inpaint", "assets/demo.hdr", "--iterations", "2", "--training-steps", "8"];
+const ITERATIONS: usize = 2;
+const TRAINING_STEPS: usize = 8;
 /// The RMS difference from this CPU's repair of the demo that is allowed, in counts. The demo's noise
 /// is about 10.
 const TOLERANCE: f64 = 2.0;
@@ -124,9 +126,12 @@ impl Platform {
 
         println!("repairing the demo");
         let folder = tempfile::tempdir()?;
-        let native = Self { variables: Vec::new(), device: "cpu" };
-        let here = native.repair_demo(&folder.path().join("here.npy"))?;
-        let there = self.repair_demo(&folder.path().join("there.npy"))?;
+        let [here, there] = ["here.npy", "there.npy"].map(|name| folder.path().join(name));
+        let options = Options::new().iterations(ITERATIONS).training_steps(TRAINING_STEPS);
+        let files = Files::new(crate::root().join(DEMO), &here);
+        cubemend::inpaint_file(&files, &options.device(DeviceChoice::Cpu))?;
+        self.repair_demo(&there)?;
+        let (here, there) = (read(&here)?, read(&there)?);
         let pairs = here.values().iter().zip(there.values());
         let squares: f64 = pairs.map(|(a, b)| f64::from(a - b).powi(2)).sum();
         let difference = (squares / here.values().len() as f64).sqrt();
@@ -135,12 +140,13 @@ impl Platform {
         Ok(())
     }
 
-    fn repair_demo(&self, output: &Path) -> Result<Cube> {
-        let args = ["--device", self.device, "--output"];
-        let printed = self.run(cubemend().args(DEMO).args(args).arg(output))?;
+    fn repair_demo(&self, output: &Path) -> Result<()> {
+        let mut command = cubemend();
+        command.args(["inpaint", DEMO, "--device", self.device, "--output"]).arg(output);
+        command.arg(format!("--iterations={ITERATIONS}"));
+        let printed = self.run(command.arg(format!("--training-steps={TRAINING_STEPS}")))?;
         ensure!(!printed.contains("going on with"), "the GPU failed:\n{printed}");
-        let repaired = cubemend_io::open(output, &OpenOptions::default())?;
-        Ok(repaired.read(repaired.header().shape.window())?.to_cube(&NoData::default()))
+        Ok(())
     }
 
     /// All that `command` prints. A validation error does not show in its exit status.
@@ -152,6 +158,11 @@ impl Platform {
         ensure!(is_clean, "{command:?} failed:\n{printed}");
         Ok(printed)
     }
+}
+
+fn read(path: &Path) -> Result<Cube> {
+    let source = cubemend_io::open(path, &OpenOptions::default())?;
+    Ok(source.read(source.header().shape.window())?.to_cube(&NoData::default()))
 }
 
 fn cubemend() -> Command {
