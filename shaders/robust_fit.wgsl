@@ -1,5 +1,8 @@
 // Fits each spectrum in a basis, leaving out the samples that lie too far from the fit. A thread
 // takes one pixel.
+//
+// The work on a band has no loop of its own. Lavapipe silently ends all of a thread's loops after
+// 65,535 turns in all, which 200 bands would otherwise reach.
 
 struct Params {
     part: Part,
@@ -20,61 +23,82 @@ const TRIM = 2.0;
 const MEAN_ROOT = 0.822;
 const LEAST_PIVOT = 1e-5;
 
+// A vector of MAX_RANK numbers, in fours.
+alias Vector = mat4x4f;
+
 var<private> scores: array<f32, MAX_RANK>;
-// The normal equations: a lower triangle, row by row, and the right-hand side.
-var<private> gram: array<f32, 136>;
+// The right-hand side of the normal equations, and what the unused bands take from their matrix: its
+// blocks on and below the diagonal, row by row.
+var<private> sums: Vector;
+var<private> lost: array<mat4x4f, 10>;
+// The Cholesky factor, likewise, and the right-hand side after the forward substitution.
+var<private> factor: array<f32, 136>;
 var<private> right: array<f32, MAX_RANK>;
 
 fn entry(i: u32, j: u32) -> u32 {
     return i * (i + 1u) / 2u + j;
 }
 
+fn four(at: u32) -> vec4f {
+    return vec4(basis[at], basis[at + 1u], basis[at + 2u], basis[at + 3u]);
+}
+
+fn loadings(band: u32) -> Vector {
+    let at = band * MAX_RANK;
+    return Vector(four(at), four(at + 4u), four(at + 8u), four(at + 12u));
+}
+
+fn outer_product(down: vec4f, across: vec4f) -> mat4x4f {
+    return mat4x4(down.x * across, down.y * across, down.z * across, down.w * across);
+}
+
 fn clear() {
-    for (var i = 0u; i < params.rank; i++) {
-        right[i] = 0.0;
-        for (var j = 0u; j <= i; j++) {
-            gram[entry(i, j)] = select(0.0, precisions[i], i == j);
-        }
-    }
+    sums = Vector();
+    lost = array<mat4x4f, 10>();
 }
 
 fn add(band: u32, value: f32, is_used: bool) {
-    for (var i = 0u; i < params.rank; i++) {
-        let loading = basis[band * MAX_RANK + i];
-        if is_used {
-            right[i] += value * loading;
-        } else {
-            for (var j = 0u; j <= i; j++) {
-                gram[entry(i, j)] -= loading * basis[band * MAX_RANK + j];
-            }
-        }
+    let own = loadings(band);
+    if is_used {
+        sums += value * own;
+        return;
     }
+    lost[0] += outer_product(own[0], own[0]);
+    lost[1] += outer_product(own[1], own[0]);
+    lost[2] += outer_product(own[1], own[1]);
+    lost[3] += outer_product(own[2], own[0]);
+    lost[4] += outer_product(own[2], own[1]);
+    lost[5] += outer_product(own[2], own[2]);
+    lost[6] += outer_product(own[3], own[0]);
+    lost[7] += outer_product(own[3], own[1]);
+    lost[8] += outer_product(own[3], own[2]);
+    lost[9] += outer_product(own[3], own[3]);
 }
 
-// By Cholesky's factors, which take the place of `gram`.
 fn solve() {
     for (var i = 0u; i < params.rank; i++) {
+        right[i] = sums[i / 4u][i % 4u];
         for (var j = 0u; j <= i; j++) {
-            var rest = gram[entry(i, j)];
+            var rest = select(0.0, precisions[i], i == j) - lost[entry(i / 4u, j / 4u)][i % 4u][j % 4u];
             for (var k = 0u; k < j; k++) {
-                rest -= gram[entry(i, k)] * gram[entry(j, k)];
+                rest -= factor[entry(i, k)] * factor[entry(j, k)];
             }
             if j < i {
-                gram[entry(i, j)] = rest / gram[entry(j, j)];
-                right[i] -= gram[entry(i, j)] * right[j];
+                factor[entry(i, j)] = rest / factor[entry(j, j)];
+                right[i] -= factor[entry(i, j)] * right[j];
             } else {
-                gram[entry(i, i)] = sqrt(max(rest, LEAST_PIVOT));
+                factor[entry(i, i)] = sqrt(max(rest, LEAST_PIVOT));
             }
         }
-        right[i] /= gram[entry(i, i)];
+        right[i] /= factor[entry(i, i)];
     }
     for (var done = 0u; done < params.rank; done++) {
         let i = params.rank - 1u - done;
         var rest = right[i];
         for (var j = i + 1u; j < params.rank; j++) {
-            rest -= gram[entry(j, i)] * scores[j];
+            rest -= factor[entry(j, i)] * scores[j];
         }
-        scores[i] = clamp(rest / gram[entry(i, i)], -FARTHEST, FARTHEST);
+        scores[i] = clamp(rest / factor[entry(i, i)], -FARTHEST, FARTHEST);
     }
 }
 
@@ -83,10 +107,11 @@ fn limit(threshold: f32, scale: f32) -> f32 {
 }
 
 fn distance_from_fit(value: f32, band: u32) -> f32 {
-    var estimate = 0.0;
-    for (var i = 0u; i < params.rank; i++) {
-        estimate += scores[i] * basis[band * MAX_RANK + i];
-    }
+    let own = loadings(band);
+    let estimate = dot(own[0], vec4(scores[0], scores[1], scores[2], scores[3]))
+        + dot(own[1], vec4(scores[4], scores[5], scores[6], scores[7]))
+        + dot(own[2], vec4(scores[8], scores[9], scores[10], scores[11]))
+        + dot(own[3], vec4(scores[12], scores[13], scores[14], scores[15]));
     return deviation(whitened(value, band), estimate, band);
 }
 

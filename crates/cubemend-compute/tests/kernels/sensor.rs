@@ -118,6 +118,33 @@ fn a_robust_fit_is_the_posterior_given_the_sound_samples() {
 }
 
 #[test]
+fn so_it_is_at_full_rank_with_hundreds_of_bands_and_many_missing() {
+    let (rank, bands) = (Screen::MAX_RANK, 425);
+    let cosines = dct(bands);
+    let basis = DMatrix::from_fn(bands, rank, |band, i| cosines[i][band]);
+    let scores = Stack::noise([rank, 1, 3], 4).map(|score| 5.0 * score);
+    let given = Stack::from_fn([1, 3, bands], |[_, col, band]| match (band + col) % 3 {
+        0 => f64::NAN,
+        _ => (0..rank).map(|i| basis[(band, i)] * scores[[i, 0, col]]).sum(),
+    });
+    // Without noise and with so weak a prior, the posterior is the truth.
+    check(&devices(), &scores, 1e-3, |device| {
+        let levels = BandLevels {
+            mean: 0.0,
+            noise: 1.0,
+            range: 40.0,
+            threshold: 5.0,
+            slope: 0.0,
+            rails: [-CLIPPED as f32, CLIPPED as f32],
+            rail_thresholds: [0.0; 2],
+        };
+        let (basis, variances) = (basis.clone().cast(), vec![1e6; rank]);
+        let screen = Screen::new(&vec![levels; bands], basis.as_slice(), &variances, 1e5, device);
+        screen.fit(&given.on(device)).scores(rank)
+    });
+}
+
+#[test]
 fn faults_are_rejected_but_not_a_broad_feature_a_shared_one_or_a_border() {
     let [given, kept] = spectra();
     check(&devices(), &gapped(&kept), 0.0, |device| {
