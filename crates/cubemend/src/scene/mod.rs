@@ -203,6 +203,11 @@ impl Scene {
         self.survey.digest
     }
 
+    /// A hash of what the file's alpha or mask band hides, if it has one.
+    pub fn hidden_digest(&self) -> Option<u64> {
+        self.survey.hidden_digest()
+    }
+
     pub fn read(&self, window: Window) -> cubemend_io::Result<Piece> {
         let input::Reading { samples, mut cube, marked, .. } = self.input.read(window)?;
         let bands = self.bands().len();

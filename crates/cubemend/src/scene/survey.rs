@@ -103,6 +103,12 @@ impl Survey {
         self.pixels.iter().filter(|pixel| pixel.observed > 0).count()
     }
 
+    pub fn hidden_digest(&self) -> Option<u64> {
+        let hidden = self.hidden.as_ref()?;
+        let flags = hidden.bounds().positions().map(|(row, col)| hidden.contains(row, col).into());
+        Some(xxh3_64_with_seed(&Vec::from_iter(flags), 0))
+    }
+
     fn as_it_is_read(input: &Input, run: &Run) -> Result<(Self, Probes)> {
         let shape = input.header().shape;
         let probes = Mutex::new(Probes::new(probed(
@@ -161,7 +167,6 @@ impl Survey {
             Band { observed, observed_at, observed_in_strip: observed }
         };
         let marks: &[u8] = bytemuck::cast_slice(marked.as_deref().unwrap_or_default());
-        let digest = xxh3_64_with_seed(marks, xxh3_64_with_seed(samples.bytes(), 0));
         let region = |flags: &Vec<bool>| {
             Region::from_fn(strip.rows, strip.cols, |row, col| flags[row * strip.cols + col])
         };
@@ -174,9 +179,7 @@ impl Survey {
             hidden: hidden.as_ref().map(region),
             flat_pixels: cube.spectra().filter(|spectrum| is_flat(spectrum)).count(),
             missing_elsewhere: *missing_elsewhere,
-            digest: hidden
-                .iter()
-                .fold(digest, |seed, it| xxh3_64_with_seed(bytemuck::cast_slice(it), seed)),
+            digest: xxh3_64_with_seed(marks, xxh3_64_with_seed(samples.bytes(), 0)),
             peak: match ORDINARY_PEAKS.contains(&peak) {
                 true => peak / input.scaling.factor,
                 false => exact_peak(input, reading),

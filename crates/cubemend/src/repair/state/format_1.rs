@@ -59,6 +59,7 @@ pub fn preamble(journal: &Journal) -> Result<Preamble> {
     let (shape, no_data) = ([size.rows, size.cols, size.bands], no_data.as_f64());
     let input = Fingerprint {
         digest,
+        hidden: None,
         shape,
         sample_type,
         no_data,

@@ -60,22 +60,30 @@ impl StateFile {
             return Ok(None);
         }
         let journal = Journal::open(&self.path)?;
-        let (preamble, records): (Preamble, _) = match (journal.format(), journal.len()) {
+        let (mut preamble, records): (Preamble, _) = match (journal.format(), journal.len()) {
             (1, format_1::RECORDS..) => (format_1::preamble(&journal)?, format_1::RECORDS),
             (FORMAT, 1..) => (journal.read_json(0)?, 1),
             // It was cut off before it held anything.
             (..=FORMAT, _) => return Ok(None),
             _ => return Err(self.refusal("a later release of cubemend began this run")),
         };
+        let other_release = (preamble.release != RELEASE).then(|| printable(&preamble.release));
+        if let Some(release) = &other_release {
+            // It may not have read all the metadata that this one does.
+            preamble.identity.input.complete_from(identity.input.clone());
+            if preamble.identity.input != identity.input {
+                let cause = format!("the input changed, or cubemend {release} misread it");
+                return Err(self.refusal(&cause));
+            }
+        }
         let changes = identity.changes(&preamble.identity, &choices(&Recipe::default()));
         if !changes.is_empty() {
             return Err(self.refusal(&format!("{} changed", changes.join(" and "))));
         }
-        if preamble.release != RELEASE {
+        if let Some(release) = other_release {
             run.warn(format!(
-                "cubemend {} began this run: its tiles are kept, and the model is fitted again for \
-                 the rest, so the result may differ from a run in one go",
-                printable(preamble.release)
+                "cubemend {release} began this run: its tiles are kept, and the model is fitted \
+                 again for the rest, so the result may differ from a run in one go"
             ));
         }
         let (input, damaged) = (&identity.input, || self.refusal("its tiles do not fit the scene"));
@@ -126,6 +134,7 @@ pub(super) fn identity(scene: &Scene, device: &Device, recipe: &Recipe) -> Ident
     let list = |list: &Option<Vec<f64>>| Some(list.as_ref()?.iter().map(number).collect());
     let input = Fingerprint {
         digest: scene.digest(),
+        hidden: scene.hidden_digest(),
         shape: [shape.rows, shape.cols, shape.bands],
         sample_type: sample_type.name().into(),
         no_data: metadata.no_data.as_ref().and_then(number),

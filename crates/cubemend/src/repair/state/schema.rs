@@ -40,6 +40,8 @@ pub type Choices = BTreeMap<String, Value>;
 pub struct Fingerprint {
     /// A hash of the samples and the mask.
     pub digest: u64,
+    /// A hash of what the file's alpha or mask band hides.
+    pub hidden: Option<u64>,
     /// Rows, columns and bands.
     pub shape: [usize; 3],
     #[serde(rename = "type")]
@@ -84,6 +86,18 @@ impl Identity {
         let device = (self.device != before.device).then(|| "the device".into());
         let input = (self.input != before.input).then(|| "the input".into());
         options.chain(device).chain(input).collect()
+    }
+}
+
+impl Fingerprint {
+    /// Takes from `other` what this lacks.
+    pub fn complete_from(&mut self, other: Self) {
+        self.hidden = self.hidden.or(other.hidden);
+        self.no_data = self.no_data.or(other.no_data);
+        self.wavelengths = self.wavelengths.take().or(other.wavelengths);
+        self.gains = self.gains.take().or(other.gains);
+        self.offsets = self.offsets.take().or(other.offsets);
+        self.good_bands = self.good_bands.take().or(other.good_bands);
     }
 }
 
