@@ -2,7 +2,7 @@
 
 @group(0) @binding(0) var<storage, read_write> input: array<f32>;
 @group(0) @binding(1) var<storage, read_write> weights: array<f32>;
-@group(0) @binding(2) var<storage, read_write> output: array<f32>;
+@group(0) @binding(2) var<storage, read_write> result: array<f32>;
 @group(0) @binding(3) var<uniform> params: Params;
 
 fn input_at(at: vec4u) -> vec4f {
@@ -11,13 +11,6 @@ fn input_at(at: vec4u) -> vec4f {
 
 fn weights_at(at: vec4u) -> vec4f {
     return vec4(weights[at.x], weights[at.y], weights[at.z], weights[at.w]);
-}
-
-fn store(at: vec4u, values: vec4f) {
-    output[at.x] = values.x;
-    output[at.y] = values.y;
-    output[at.z] = values.z;
-    output[at.w] = values.w;
 }
 
 @compute @workgroup_size(FLAT_THREADS)

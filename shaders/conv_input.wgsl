@@ -1,26 +1,11 @@
 // The gradient of a layer's input: a sum over the windows that each pixel lies in.
 
-@group(0) @binding(0) var<storage, read_write> gradient: array<f32>;
-@group(0) @binding(1) var<storage, read_write> output: array<f32>;
 @group(0) @binding(2) var<storage, read_write> weights: array<f32>;
 @group(0) @binding(3) var<storage, read_write> result: array<f32>;
 @group(0) @binding(4) var<uniform> params: Params;
 
-// The gradient of the sums.
-fn before_activation(at: vec4u) -> vec4f {
-    let slopes = slopes_at(vec4(output[at.x], output[at.y], output[at.z], output[at.w]));
-    return slopes * vec4(gradient[at.x], gradient[at.y], gradient[at.z], gradient[at.w]);
-}
-
 fn weights_at(at: vec4u) -> vec4f {
     return vec4(weights[at.x], weights[at.y], weights[at.z], weights[at.w]);
-}
-
-fn store(at: vec4u, values: vec4f) {
-    result[at.x] = values.x;
-    result[at.y] = values.y;
-    result[at.z] = values.z;
-    result[at.w] = values.w;
 }
 
 @compute @workgroup_size(FLAT_THREADS)

@@ -48,10 +48,6 @@ fn loadings(band: u32) -> Vector {
     return Vector(four(at), four(at + 4u), four(at + 8u), four(at + 12u));
 }
 
-fn outer_product(down: vec4f, across: vec4f) -> mat4x4f {
-    return mat4x4(down.x * across, down.y * across, down.z * across, down.w * across);
-}
-
 fn clear() {
     sums = Vector();
     lost = array<mat4x4f, 10>();

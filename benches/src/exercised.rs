@@ -14,7 +14,7 @@ type Composed = fn(&Inputs) -> Tensor<1>;
 
 /// Each exercise, how many cubes it must read and write, and the same from Burn's operations. What
 /// loops over a pixel's own system or trims its own outliers has no such form.
-const TIMED: [(&str, Option<usize>, Option<Composed>); 19] = [
+const TIMED: [(&str, Option<usize>, Option<Composed>); 21] = [
     ("multiplier", Some(4), Some(multiplier)),
     ("Wiener", Some(3), Some(wiener)),
     ("spline", Some(2), None),
@@ -34,14 +34,12 @@ const TIMED: [(&str, Option<usize>, Option<Composed>); 19] = [
     ("join, gradients", None, Some(joined)),
     ("norm, gradients", Some(7), Some(normalised)),
     ("Adam", Some(7), Some(adam)),
-];
-const LAYERS: [(&str, Option<usize>, Option<Composed>); 2] = [
     ("convolution", None, Some(|it| layer(it.images(), it.weights.clone(), 1).flatten(0, 3))),
     ("convolution, gradients", None, Some(|it| exercises::gradients(it, |x, w| layer(x, w, 1)))),
 ];
 
 pub(crate) fn all() -> impl Iterator<Item = Case> {
-    TIMED.into_iter().chain(LAYERS).flat_map(|(name, cubes, composed)| {
+    TIMED.into_iter().flat_map(|(name, cubes, composed)| {
         let found = exercises::ALL.iter().find(|exercise| exercise.name == name);
         let Exercise { run, .. } = *found.expect("there is such an exercise");
         let is_layer = name.contains("convolution") || name.contains("join");

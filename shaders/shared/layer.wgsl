@@ -3,7 +3,7 @@
 // of biases.
 //
 // Each result is a product of two matrices. A thread makes a block of 4 × 4 entries, so that every
-// number that it loads serves four times.
+// number that it loads serves four times. The shader that includes this defines `result`.
 
 struct Params {
     part: Part,
@@ -66,9 +66,11 @@ fn under(windows: Pixels, taps: vec4u) -> Pixels {
     );
 }
 
-// Its vector number n is row n of a block.
-fn outer_product(down: vec4f, across: vec4f) -> mat4x4f {
-    return mat4x4(down.x * across, down.y * across, down.z * across, down.w * across);
+fn store(at: vec4u, values: vec4f) {
+    result[at.x] = values.x;
+    result[at.y] = values.y;
+    result[at.z] = values.z;
+    result[at.w] = values.w;
 }
 
 // The leaky ReLU's slopes, which have kept the signs of the sums.

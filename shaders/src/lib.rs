@@ -45,9 +45,9 @@ shaders! {
     CELL_ADD = "cell_add";
     CELL_SUMS = "cell_sums" + "missing";
     CONDITION = "condition" + "missing";
-    CONV = "conv" + "layer";
-    CONV_INPUT = "conv_input" + "layer";
-    CONV_WEIGHTS = "conv_weights" + "layer";
+    CONV = "conv" + "matrices" + "layer";
+    CONV_INPUT = "conv_input" + "matrices" + "layer" + "backward";
+    CONV_WEIGHTS = "conv_weights" + "matrices" + "layer" + "backward";
     CORRELATE = "correlate" + "missing";
     COSINE_THRESHOLD = "cosine_threshold" + "patches" + "cosines" + "soft";
     COSINE_WIENER = "cosine_wiener" + "patches" + "cosines";
@@ -70,7 +70,7 @@ shaders! {
     RARE_TEST = "rare_test" + "missing" + "rare";
     REJECT = "reject" + "missing" + "levels";
     RESAMPLE = "resample" + "missing";
-    ROBUST_FIT = "robust_fit" + "missing" + "levels";
+    ROBUST_FIT = "robust_fit" + "missing" + "levels" + "matrices";
     SCATTER = "scatter" + "patches";
     SOFT_THRESHOLD = "soft_threshold" + "soft";
     SPLINE = "spline";

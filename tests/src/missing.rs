@@ -264,10 +264,7 @@ fn what_a_mask_band_hides_is_background_wherever_it_lies() {
         edited(&striped(SHAPE).1, |row, col, _, v| if is_hidden(row, col) { 50.0 } else { v });
     let folder = Folder::new();
     folder.write("in.tif", given.clone(), Metadata::default());
-    let shown =
-        Cube::from_fn(Shape { bands: 1, ..SHAPE }, |row, col, _| (!is_hidden(row, col)).into());
-    folder.write("shown.tif", shown, Metadata::default());
-    std::fs::rename(folder.path("shown.tif"), folder.path("in.tif.msk")).unwrap();
+    folder.hide("in.tif", is_hidden);
 
     assert_says(&folder.inpaint("in.tif -o out.tif"), "in 24 pixels of background");
     let repaired = folder.cube("out.tif");

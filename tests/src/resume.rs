@@ -42,13 +42,6 @@ fn resume(folder: &Folder) -> u64 {
     folder.json("report.json")["resumed_tiles"].as_u64().unwrap()
 }
 
-/// Gives `in.tif` a mask band of this `shape`.
-fn hide_a_row(folder: &Folder, shape: Shape, hidden: usize) {
-    let shown = Cube::from_fn(shape, |row, _, _| (row != hidden).into());
-    folder.write("shown.tif", shown, Metadata::default());
-    fs::rename(folder.path("shown.tif"), folder.path("in.tif.msk")).unwrap();
-}
-
 #[test]
 fn a_resumed_run_gives_the_same_bytes() {
     let (midway, at_the_end) =
@@ -120,7 +113,7 @@ fn of_the_metadata_and_the_mask_what_bears_on_the_tiles_must_not_change() {
     folder.write("mask.npy", Cube::from_fn(SHAPE, |row, _, _| (row != 9).into()), none());
     assert_says(&resume(none(), "--mask mask.npy").stderr, "the input changed");
     folder.write("in.tif", damaged.clone(), none());
-    hide_a_row(&folder, Shape { bands: 1, ..SHAPE }, 9);
+    folder.hide("in.tif", |row, _| row == 9);
     let hidden = folder.run(&quick("in.tif -o out.npy --memory 1M --resume"));
     assert_says(&hidden.stderr, "the input changed; run");
     let described = Metadata { description: Some("edited since".into()), ..none() };
@@ -216,7 +209,7 @@ fn an_older_state_keeps_its_tiles_though_more_of_the_input_is_now_read() {
     let counts = folder.read("in.npy").1;
     let wavelengths = Some(vec![450.0, 550.0, 800.0]);
     folder.write("in.tif", counts, Metadata { wavelengths, ..Metadata::default() });
-    hide_a_row(&folder, Shape::new(72, 72, 1), 60);
+    folder.hide("in.tif", |row, _| row == 60);
     let args = FIXTURE_ARGS.replace("in.npy", "in.tif");
     assert_says(&folder.succeed(&format!("{args} -o out.npy --resume")), "4 of them resumed");
 }

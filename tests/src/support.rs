@@ -116,6 +116,14 @@ impl Folder {
         Target::plan(&path, source.header(), &[], true).unwrap().write(&source).unwrap();
     }
 
+    /// Gives the TIFF file `name` a mask band that hides the pixels for which `is_hidden(row, col)`.
+    pub fn hide(&self, name: &str, is_hidden: impl Fn(usize, usize) -> bool) {
+        let shape = Shape { bands: 1, ..self.read(name).0.shape };
+        let shown = Cube::from_fn(shape, |row, col, _| (!is_hidden(row, col)).into());
+        self.write("shown.tif", shown, Metadata::default());
+        fs::rename(self.path("shown.tif"), self.path(&format!("{name}.msk"))).unwrap();
+    }
+
     pub fn read(&self, name: &str) -> (Header, Samples) {
         let source = cubemend_io::open(&self.path(name), &OpenOptions::default()).unwrap();
         (source.header().clone(), source.read(source.header().shape.window()).unwrap())

@@ -9,12 +9,14 @@ mod platforms;
 use std::path::Path;
 
 use clap::Parser;
+use cubemend_cube::{Cube, NoData};
+use cubemend_io::OpenOptions;
 
 /// The chores of the cubemend repository
 #[derive(Parser)]
 #[command(bin_name = "cargo xtask")]
 enum Task {
-    /// Make the demo cube, its clean twin and the README's picture
+    /// Make the demo cube, its clean twin and the picture of its repair
     Assets(assets::Args),
     /// Time the kernels beside their baselines
     Bench(bench::Args),
@@ -48,4 +50,10 @@ fn main() -> anyhow::Result<()> {
 /// The top of the repository.
 fn root() -> &'static Path {
     Path::new(env!("CARGO_MANIFEST_DIR")).parent().expect("xtask lies in the repository")
+}
+
+/// Every sample of a file, whatever no-data value it declares.
+fn read_cube(path: &Path, band_axis: Option<usize>) -> anyhow::Result<Cube> {
+    let source = cubemend_io::open(path, &OpenOptions { band_axis, ..Default::default() })?;
+    Ok(source.read(source.header().shape.window())?.to_cube(&NoData::default()))
 }

@@ -6,8 +6,6 @@ use std::process::Command;
 use anyhow::{Context, Result, ensure};
 use clap::Subcommand;
 use cubemend::{DeviceChoice, Files, Options};
-use cubemend_cube::{Cube, NoData};
-use cubemend_io::OpenOptions;
 
 const TARGETS: [&str; 2] = ["x86_64-pc-windows-msvc", "aarch64-apple-darwin"];
 /// Where Debian's `chromium-common` puts it.
@@ -131,7 +129,7 @@ impl Platform {
         let files = Files::new(crate::root().join(DEMO), &here);
         cubemend::inpaint_file(&files, &options.device(DeviceChoice::Cpu))?;
         self.repair_demo(&there)?;
-        let (here, there) = (read(&here)?, read(&there)?);
+        let (here, there) = (crate::read_cube(&here, None)?, crate::read_cube(&there, None)?);
         let pairs = here.values().iter().zip(there.values());
         let squares: f64 = pairs.map(|(a, b)| f64::from(a - b).powi(2)).sum();
         let difference = (squares / here.values().len() as f64).sqrt();
@@ -158,11 +156,6 @@ impl Platform {
         ensure!(is_clean, "{command:?} failed:\n{printed}");
         Ok(printed)
     }
-}
-
-fn read(path: &Path) -> Result<Cube> {
-    let source = cubemend_io::open(path, &OpenOptions::default())?;
-    Ok(source.read(source.header().shape.window())?.to_cube(&NoData::default()))
 }
 
 fn cubemend() -> Command {

@@ -3,8 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
-use cubemend_cube::{Cube, Damage, NoData};
-use cubemend_io::OpenOptions;
+use cubemend_cube::{Cube, Damage};
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::Xxh3;
 
@@ -106,7 +105,5 @@ fn find(folder: &Path, number: u8, kind: &str) -> Result<PathBuf> {
 
 /// They are stored as PyTorch has them: 1 × bands × rows × columns.
 fn read(path: &Path) -> Result<Cube> {
-    let source =
-        cubemend_io::open(path, &OpenOptions { band_axis: Some(1), ..Default::default() })?;
-    Ok(source.read(source.header().shape.window())?.to_cube(&NoData::default()))
+    crate::read_cube(path, Some(1))
 }

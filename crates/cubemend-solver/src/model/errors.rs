@@ -3,10 +3,10 @@
 use cubemend_compute::Device;
 use cubemend_cube::{Cube, Observation};
 
-use super::{Fitted, Model, upload, upload_tile};
+use super::{Fitted, Model, upload, upload_tile, usable_crops};
 use crate::context::{Context, Monitor};
 use crate::error::{Error, Result};
-use crate::methods::subspace::{Calibration, Gaps};
+use crate::methods::subspace::Calibration;
 use crate::methods::{Config, MethodConfig};
 use crate::sensor::Tile;
 use crate::settings::Settings;
@@ -35,9 +35,7 @@ impl Model {
             return Err(no_errors());
         };
         let context = Context::new(self.settings.seed, device, monitor);
-        let crops = crops.iter().map(|crop| (crop, Gaps::of(crop, self.bands.live())));
-        let (crops, gaps): (Vec<_>, Vec<_>) =
-            crops.filter(|(_, gaps)| gaps.lost().contains(&false)).unzip();
+        let (crops, gaps) = usable_crops(crops, &self.bands);
         let white = sensor.white_noise();
         let known = SpectralConfig { band_noise: white.as_deref(), ..known };
         device.guard(|| {

@@ -3,14 +3,14 @@
 use cubemend_compute::Device;
 use cubemend_cube::Observation;
 
-use super::{Fitted, Model, upload_tile};
+use super::{Fitted, Model, upload_tile, usable_crops};
 use crate::auto::Auto;
 use crate::context::{Context, Monitor};
 use crate::error::Result;
 use crate::findings::{FillError, Findings};
 use crate::methods::baselines::Baseline;
 use crate::methods::problem::Measurements;
-use crate::methods::subspace::{Gaps, Subspace};
+use crate::methods::subspace::Subspace;
 use crate::methods::{Config, MethodConfig};
 use crate::sensor::{self, Tile};
 use crate::settings::{Fault, Settings};
@@ -44,9 +44,7 @@ fn fit_method(
     context: Context,
 ) -> Result<(Fitted, Findings)> {
     let (device, live) = (context.device, bands.live());
-    let crops = crops.iter().map(|crop| (crop, Gaps::of(crop, live)));
-    let (crops, gaps): (Vec<_>, Vec<_>) =
-        crops.filter(|(_, gaps)| gaps.lost().contains(&false)).unzip();
+    let (crops, gaps) = usable_crops(crops, bands);
     let tiles: Vec<_> =
         crops.iter().map(|&crop| upload_tile(crop.clone(), bands, device)).collect();
     let findings = |spectral: &SpectralModel, stripes: &[f32], fill_error: FillError| {

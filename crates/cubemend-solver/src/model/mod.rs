@@ -18,7 +18,7 @@ use crate::error::{Error, Result};
 use crate::findings::Findings;
 use crate::methods::baselines::Baseline;
 use crate::methods::problem::UnitRange;
-use crate::methods::subspace::Subspace;
+use crate::methods::subspace::{Gaps, Subspace};
 use crate::methods::{Config, MethodConfig};
 use crate::net::UNetConfig;
 use crate::sensor::{Sensor, Tile};
@@ -127,6 +127,12 @@ impl Model {
     pub fn findings(&self) -> &Findings {
         &self.findings
     }
+}
+
+/// The `crops` in which anything is observed, and their gaps.
+fn usable_crops<'a>(crops: &'a [Observation], bands: &Bands) -> (Vec<&'a Observation>, Vec<Gaps>) {
+    let crops = crops.iter().map(|crop| (crop, Gaps::of(crop, bands.live())));
+    crops.filter(|(_, gaps)| gaps.lost().contains(&false)).unzip()
 }
 
 fn upload(cube: Cube, device: &Device) -> Tensor<3> {

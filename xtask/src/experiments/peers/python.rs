@@ -6,8 +6,8 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
-use cubemend_cube::{Metadata, NoData, Samples};
-use cubemend_io::{MemorySource, OpenOptions, Source, Target};
+use cubemend_cube::{Metadata, Samples};
+use cubemend_io::{MemorySource, Source, Target};
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
 use super::cases::Case;
@@ -44,10 +44,7 @@ pub fn scores(case: &Case, python: &Path, kept: &Path) -> Result<BTreeMap<String
     let mut scores = BTreeMap::new();
     for entry in results.read_dir()? {
         let path = entry?.path();
-        let source =
-            cubemend_io::open(&path, &OpenOptions { band_axis: Some(2), ..Default::default() })?;
-        let score =
-            case.score(&source.read(source.header().shape.window())?.to_cube(&NoData::default()));
+        let score = case.score(&crate::read_cube(&path, Some(2))?);
         let peer = path.file_prefix().unwrap_or_default().display().to_string();
         scores.entry(peer).and_modify(|best| *best = score.max(*best)).or_insert(score);
     }
