@@ -15,6 +15,8 @@ pub struct Findings {
     pub fill_error: FillError,
     /// The bands that have samples, but no scene that shows above their noise.
     pub blank_bands: Vec<usize>,
+    /// Whether the method trains a network on this scene.
+    pub trained_network: bool,
     /// What the sensor did. Only the default methods look.
     pub diagnosis: Option<Diagnosis>,
 }

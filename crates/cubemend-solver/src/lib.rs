@@ -17,6 +17,7 @@
 
 mod admm;
 mod auto;
+pub mod change;
 mod context;
 mod error;
 mod findings;

@@ -138,6 +138,8 @@ choices! {
         PhotonNoise = "photon-noise",
         /// Noise that neighbouring bands or pixels have in common.
         SharedNoise = "shared-noise",
+        /// Noise of any kind. Samples that are neither missing nor faulty then keep theirs.
+        Noise = "noise",
     }
 }
 
@@ -210,6 +212,8 @@ pub struct Settings {
     pub ablation: Option<Ablation>,
     /// The faults not to look for.
     pub ignore: Option<Faults>,
+    /// The share of the noise to remove from sound samples, from 0 to 1.
+    pub denoise: Option<f32>,
 }
 
 impl Settings {
@@ -228,6 +232,7 @@ impl Settings {
             ("the number of iterations", count(self.iterations), 1.0, 1e6),
             ("the number of training steps", count(self.training_steps), 1.0, 1e6),
             ("the patch size", count(self.patch), 2.0, largest_patch),
+            ("the share of the noise to remove", self.denoise, 0.0, 1.0),
             ("the rank", count(self.rank), 1.0, 1e4),
         ];
         for (name, value, least, most) in ranges {
@@ -239,6 +244,12 @@ impl Settings {
             }
         }
         Ok(())
+    }
+
+    /// The share of their noise that sound samples keep.
+    pub fn kept_noise(&self) -> f32 {
+        let is_ignored = self.ignore.is_some_and(|faults| faults.contains(Fault::Noise));
+        if is_ignored { 1.0 } else { 1.0 - self.denoise.unwrap_or(1.0) }
     }
 
     /// The names of the optional settings that are set.
@@ -265,7 +276,8 @@ impl Settings {
             patch,
             rank,
             ablation,
-            ignore
+            ignore,
+            denoise
         )
     }
 }

@@ -30,8 +30,9 @@ impl Model {
         settings.validate()?;
         let bands = Bands::find(crops, band_positions)?;
         let context = Context::new(settings.seed, device, monitor);
-        let (fitted, findings) =
+        let (fitted, mut findings) =
             device.guard(|| fit_method(crops, &bands, settings.into(), context))??;
+        findings.trained_network |= !Self::is_quick(settings) && settings.method.has_network();
         context.done()?;
         Ok(Self { settings: settings.clone(), bands, fitted, findings })
     }
@@ -56,6 +57,7 @@ fn fit_method(
             empty_bands,
             fill_error: if only_bands { FillError::WholeBands } else { fill_error },
             blank_bands: spectral.blank_bands(stripes).into_iter().map(|band| live[band]).collect(),
+            trained_network: false,
             diagnosis: None,
         }
     };
@@ -84,6 +86,7 @@ fn fit_method(
         stripes.iter_mut().zip(&noise).for_each(|(level, noise)| *level /= noise);
         let findings = Findings {
             noise: bands.spread(&noise),
+            trained_network: solver.has_network(),
             diagnosis: Some(sensor.diagnosis(live)),
             ..findings(&solver.spectral, &stripes, fill_error)
         };

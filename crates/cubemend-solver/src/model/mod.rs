@@ -13,6 +13,7 @@ use cubemend_cube::{Cube, Observation, Shape};
 use serde::{Deserialize, Serialize};
 
 use crate::admm::Residuals;
+use crate::change;
 use crate::context::{Context, Monitor};
 use crate::error::{Error, Result};
 use crate::findings::Findings;
@@ -50,6 +51,8 @@ enum Fitted {
 pub struct Repaired {
     /// Every sample, denoised or filled. All are finite.
     pub cube: Cube,
+    /// For each sample, the flags of [`change`](crate::change).
+    pub changes: Vec<u8>,
     /// The residuals after each iteration.
     pub history: Vec<Residuals>,
 }
@@ -71,16 +74,43 @@ impl Model {
     ) -> Result<Repaired> {
         let (context, shape) =
             (Context::new(self.settings.seed, device, monitor), tile.cube.shape());
+        let mut changes: Vec<u8> = tile
+            .cube
+            .values()
+            .iter()
+            .map(|value| u8::from(value.is_nan()) * change::FILLED)
+            .collect();
         let (values, history) = device.guard(|| -> Result<_> {
             let (live, spectra) = self.bands.select(upload(tile.cube, device), device);
-            let (repaired, history) = self.solve(live, tile.origin, &tile.background, context)?;
+            let mut sound = live.clone();
+            if let Some(sensor) = self.sensor() {
+                sound = sensor.screen(sound, tile.origin, device)?.0;
+                let moved = device.download(sound.clone() - live.clone())?;
+                let live = self.bands.live();
+                for (flags, moved) in changes.chunks_mut(shape.bands).zip(moved.chunks(live.len()))
+                {
+                    for (&band, &moved) in live.iter().zip(moved) {
+                        if flags[band] == 0 && moved != 0.0 {
+                            flags[band] =
+                                if moved.is_nan() { change::REPLACED } else { change::DESTRIPED };
+                        }
+                    }
+                }
+            }
+            let (mut repaired, history) =
+                self.solve(live, tile.origin, &tile.background, context)?;
+            let kept = self.settings.kept_noise();
+            if kept > 0.0 {
+                let blend = sound.clone() * kept + repaired.clone() * (1.0 - kept);
+                repaired = blend.mask_where(sound.is_nan(), repaired);
+            }
             Ok((device.download(self.bands.restore(repaired, spectra, device))?, history))
         })??;
         if !values.iter().fold(true, |finite, value| finite & value.is_finite()) {
             return Err(Error::Diverged);
         }
         context.done()?;
-        Ok(Repaired { cube: Cube::new(shape, values), history })
+        Ok(Repaired { cube: Cube::new(shape, values), changes, history })
     }
 
     fn solve(

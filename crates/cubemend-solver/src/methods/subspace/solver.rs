@@ -87,6 +87,10 @@ impl Subspace {
         Ok((solver, error))
     }
 
+    pub fn has_network(&self) -> bool {
+        self.net.is_some()
+    }
+
     pub fn repair(
         &self,
         spectra: &Tensor<3>,
