@@ -138,8 +138,9 @@ fn chunks_under_one_model_come_close_to_a_single_run() {
     for core in cores {
         let (window, model) =
             (core.grown(chunks::MARGIN, shape.window()), SceneModel::from_bytes(&fitted));
-        let (repaired, _) = model.unwrap().repair(part(window), &options()).unwrap();
-        joined.paste(core.row, core.col, &repaired.crop(core.within(window)));
+        let own = core.within(window);
+        let (repaired, ..) = model.unwrap().repair(part(window), own, &options()).unwrap();
+        joined.paste(core.row, core.col, &repaired.crop(own));
     }
     let single = cubemend::inpaint(array(&damaged), &options()).unwrap().values;
     let [joined, single] = [joined.as_slice().unwrap().to_vec(), single]

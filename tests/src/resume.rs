@@ -4,7 +4,7 @@ use std::process::Stdio;
 use std::time::Duration;
 use std::{fs, thread};
 
-use cubemend::{Cancel, DeviceChoice, ErrorKind, Files, Method, Options, Stage};
+use cubemend::{Cancel, DeviceChoice, ErrorKind, Fault, Files, Method, Options, Stage};
 use cubemend_cube::{Cube, Metadata, SampleType, Samples, Shape, Window};
 
 use crate::support::*;
@@ -82,6 +82,9 @@ fn a_changed_input_or_setting_is_refused_and_the_state_is_kept() {
     };
     assert_says(&refusal("--seed 1"), "seed changed");
     assert_says(&refusal("--output-type float64"), "output type changed");
+    assert_says(&refusal("--denoise 0.5 --range 0:"), "denoise and range changed");
+    assert_says(&refusal("--bands 1-5"), "bands changed");
+    assert_says(&refusal("--window 0:90,:"), "window and the input changed");
     let changed = edited(
         &folder.cube("in.npy"),
         |row, col, band, v| if row + col + band == 0 { 1.5 } else { v },
@@ -128,6 +131,53 @@ fn a_run_that_was_cut_off_between_two_outputs_replaces_the_first() {
 }
 
 #[test]
+fn a_resumed_run_replaces_no_file_but_those_that_it_wrote() {
+    let folder = Folder::with(&striped(SHAPE).1);
+    let (cancel, mask) = (Cancel::new(), folder.path("mask.npy"));
+    let options = Options::new().method(Method::LrsPnp).device(DeviceChoice::Cpu).memory(1 << 20);
+    let files = Files::new(folder.path("in.npy"), folder.path("out.npy"));
+    let files = files.save_mask(&mask).save_changes(folder.path("changes.npy"));
+    let options = options.cancel(cancel.clone()).on_progress(move |_| {
+        mask.exists().then(|| cancel.cancel());
+    });
+    assert_eq!(cubemend::inpaint_file(&files, &options).unwrap_err().kind(), ErrorKind::Cancelled);
+    assert_eq!(folder.names(), ["in.npy", "mask.npy", "out.npy", STATE]);
+
+    for (option, name) in [
+        ("--report", "notes.json"),
+        ("--preview", "mine.png"),
+        ("--save-mask", "mine.npy"),
+        ("--save-error", "mine.npy"),
+        ("--save-changes", "changes.npy"),
+    ] {
+        fs::write(folder.path(name), "the user's own").unwrap();
+        let output = folder.run(&quick(&format!("{ARGS} --resume {option} {name}")));
+        assert_says(&output.stderr, &format!("{name}: the file exists; pass --force"));
+        assert_eq!(folder.bytes(name), b"the user's own");
+    }
+    assert_says(&folder.inpaint(&format!("{ARGS} --resume --save-mask mask.npy")), "resumed");
+}
+
+#[test]
+fn the_changes_can_be_asked_of_a_resumed_run_with_any_options() {
+    let is_spike = |row, col, band| (row % 9, col % 7, band) == (4, 5, 3);
+    let spiked = edited(&striped(Shape::new(80, 90, 20)).1, |row, col, band, value| {
+        value + f32::from(is_spike(row, col, band))
+    });
+    let folder = Folder::with(&spiked);
+    let options = Options::new().method(Method::LrsPnp).ignore(Fault::Noise).range(0.9, 1.4);
+    let options = options.bands("1-18".parse().unwrap()).window(4..80, 0..84);
+    interrupt(&folder, options, Stage::Repair, 0.6);
+    let args = "in.npy --memory 1M --ignore noise --range 0.9:1.4 --bands 1-18 --window 4:80,0:84";
+    let summary = folder.inpaint(&format!("{args} -o out.npy --save-changes a.npy --resume"));
+    assert_says(&summary, "of them resumed");
+    folder.inpaint(&format!("{args} -o straight.npy --save-changes b.npy"));
+    assert!(folder.bytes("out.npy") == folder.bytes("straight.npy"));
+    assert!(folder.bytes("a.npy") == folder.bytes("b.npy"));
+    assert_eq!(folder.cube("a.npy").spectrum(0, 5)[3], 2.0);
+}
+
+#[test]
 fn a_run_resumes_on_other_threads_with_the_network_that_it_began_with() {
     let folder = Folder::with(&striped(SHAPE).1);
     interrupt(&folder, Options::new().training_steps(20).threads(1), Stage::Repair, 0.5);
@@ -151,6 +201,7 @@ fn a_state_of_a_later_format_is_refused_and_kept() {
 /// made anew.
 const FORMAT_1: &[u8] = include_bytes!("../fixtures/version-1.cubemend-state");
 const FORMAT_2: &[u8] = include_bytes!("../fixtures/version-2.cubemend-state");
+const FORMAT_3: &[u8] = include_bytes!("../fixtures/version-3.cubemend-state");
 const FIXTURE_ARGS: &str = "inpaint in.npy --nodata 0 --memory 1M --training-steps 20 --device cpu";
 
 /// A folder with one of these states, and its input.
@@ -167,7 +218,7 @@ fn begun(state: &[u8]) -> Folder {
 
 #[test]
 fn a_state_of_each_format_keeps_its_tiles() {
-    for state in [FORMAT_1, FORMAT_2] {
+    for state in [FORMAT_1, FORMAT_2, FORMAT_3] {
         let folder = begun(state);
         assert_says(
             &folder.run(&format!("{FIXTURE_ARGS} -o out.npy --resume --seed 1")).stderr,
@@ -187,6 +238,19 @@ fn a_state_of_each_format_keeps_its_tiles() {
         for row in corner.bytes().chunks(16 * 3) {
             assert!(state.windows(row.len()).any(|stored| stored == row));
         }
+    }
+}
+
+#[test]
+fn a_state_without_flags_gives_no_changes_and_is_kept() {
+    for state in [FORMAT_1, FORMAT_2] {
+        let folder = begun(state);
+        let args = format!("{FIXTURE_ARGS} -o out.npy --resume --report report.json");
+        let output = folder.run(&format!("{args} --save-changes changes.npy"));
+        assert_says(&output.stderr, "resume it without --save-changes");
+        assert!(folder.bytes(STATE) == state);
+        folder.succeed(&args);
+        assert!(folder.json("report.json")["done"]["replaced_samples"].is_null());
     }
 }
 

@@ -1,7 +1,7 @@
 //! Scenes to repair, and a folder to run the command in.
 
 use std::fs;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use cubemend_cube::{Cube, Metadata, NoData, Samples, Shape};
@@ -23,6 +23,13 @@ pub fn scene(shape: Shape) -> Cube {
         let second = ((x + 0.5 * y) / 11.0).sin() * (3.0 * wave).cos();
         1.0 + 0.2 * wave + 0.12 * first + 0.1 * second
     })
+}
+
+/// The demo's real scene, without the damage.
+pub fn indian_pines() -> Cube {
+    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../assets/demo-clean.hdr");
+    let source = cubemend_io::open(&path, &OpenOptions::default()).unwrap();
+    source.read(source.header().shape.window()).unwrap().to_cube(&NoData::default())
 }
 
 pub fn noisy(clean: &Cube) -> Cube {

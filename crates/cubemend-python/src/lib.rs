@@ -12,8 +12,8 @@ mod _native {
     use std::path::PathBuf;
 
     use cubemend::chunks::{self, Layout, SceneModel};
-    use cubemend::cli;
-    use cubemend_cube::with_sample_type;
+    use cubemend::{ErrorKind, cli};
+    use cubemend_cube::{Window, with_sample_type};
     use pyo3::prelude::*;
     use pyo3::pybacked::PyBackedBytes;
     use pyo3::types::PyByteArray;
@@ -50,22 +50,21 @@ mod _native {
     }
 
     #[pyfunction]
-    fn check(call: Call<'_>) -> PyResult<()> {
-        call.options().map(drop)
-    }
-
-    #[pyfunction]
     fn inpaint<'py>(
         py: Python<'py>,
         cube: RawCube<'py>,
         with_errors: bool,
+        with_changes: bool,
         call: Call<'py>,
-    ) -> PyResult<(Bytes<'py>, Option<Bytes<'py>>, Report)> {
+    ) -> PyResult<(Bytes<'py>, Option<Bytes<'py>>, Option<Bytes<'py>>, Report)> {
         with_sample_type!(cube.sample_type()?, T => {
             let cube = cube.cube::<T>()?;
-            let options = call.options()?.errors(with_errors);
-            let (samples, errors, report) = call.run_with(py, options, |options| cubemend::inpaint_samples(cube, options))?;
-            Ok((bytes_of(py, samples.bytes()), errors.map(|errors| bytes_of(py, &errors)), texts(&report)))
+            let options = call.options()?.errors(with_errors).changes(with_changes);
+            let (samples, errors, changes, report) =
+                call.run_with(py, options, |options| cubemend::inpaint_samples(cube, options))?;
+            let errors = errors.map(|errors| bytes_of(py, &errors));
+            let changes = changes.map(|changes| bytes_of(py, &changes));
+            Ok((bytes_of(py, samples.bytes()), errors, changes, texts(&report)))
         })
     }
 
@@ -81,6 +80,38 @@ mod _native {
         let report =
             call.run_with(py, options, |options| cubemend::inpaint_file(&files, options))?;
         Ok(texts(&report))
+    }
+
+    /// The report on each input that was not skipped, and the error of each that failed.
+    #[pyfunction]
+    fn inpaint_files(
+        py: Python<'_>,
+        inputs: Vec<PathBuf>,
+        folder: PathBuf,
+        extension: Option<&str>,
+        one_model: bool,
+        call: Call<'_>,
+    ) -> PyResult<(Vec<Option<Report>>, Vec<PyErr>)> {
+        let (batch, options) =
+            cli::batch_by_name(&inputs, &folder, extension, &call.options).map_err(exception)?;
+        call.run_with(py, options.one_model(one_model), |options| {
+            let (mut reports, mut errors) = (Vec::new(), Vec::new());
+            for outcome in cubemend::inpaint_files(&batch, options)? {
+                match outcome {
+                    Ok(report) => reports.push(report.as_ref().map(texts)),
+                    Err(error) if error.kind() == ErrorKind::Cancelled => return Err(error),
+                    Err(error) => errors.push(exception(error)),
+                }
+            }
+            Ok((reports, errors))
+        })
+    }
+
+    #[pyfunction]
+    fn window(size: [usize; 2], call: Call<'_>) -> PyResult<Crop> {
+        let Window { row, col, rows, cols } =
+            chunks::window(size, &call.options()?).map_err(exception)?;
+        Ok([row, col, rows, cols])
     }
 
     #[pyfunction]
@@ -158,13 +189,18 @@ mod _native {
         model: &[u8],
         chunk: RawCube<'py>,
         place: Place,
+        own: Crop,
+        with_changes: bool,
         call: Call<'py>,
-    ) -> PyResult<(Bytes<'py>, Vec<u8>)> {
+    ) -> PyResult<(Bytes<'py>, Option<Bytes<'py>>, Vec<u8>)> {
+        let ([row, col, rows, cols], options) = (own, call.options()?.changes(with_changes));
         with_sample_type!(chunk.sample_type()?, T => {
             let chunk = chunk.part::<T>(&place)?;
-            let (samples, account) =
-                call.run(py, |options| SceneModel::from_bytes(model)?.repair(chunk, options))?;
-            Ok((bytes_of(py, samples.bytes()), account))
+            let (samples, changes, account) = call.run_with(py, options, |options| {
+                SceneModel::from_bytes(model)?.repair(chunk, Window { row, col, rows, cols }, options)
+            })?;
+            let changes = changes.map(|changes| bytes_of(py, changes.bytes()));
+            Ok((bytes_of(py, samples.bytes()), changes, account))
         })
     }
 

@@ -6,7 +6,7 @@ use cubemend_cube::{Metadata, NoData, Samples, Shape};
 use cubemend_io::{Mask, MemorySource, Source, limits};
 use cubemend_solver::Model;
 
-use crate::repair::{errors, repair};
+use crate::repair::{Changes, errors, repair};
 use crate::run::Run;
 use crate::scene::{Input, Scene};
 use crate::{Error, ErrorKind, Options, OutputType, Report, Result, Sample};
@@ -77,11 +77,15 @@ fn mask(observed: Vec<bool>, cube: Shape) -> Result<Mask> {
 #[non_exhaustive]
 pub struct Repaired<T> {
     /// The samples, in the input's order: rounded, clamped, and never onto a no-data
-    /// value. Those in a no-data border around the swath stay as they were.
+    /// value. Those in a no-data border around the swath stay as they were. With
+    /// [`Options::window`], they are only the window's.
     pub values: Vec<T>,
     /// If [`Options::errors`] asks for it, the standard error of each of `values`. It is NaN where
     /// nothing can be known: in that border, and in bands that hold nothing.
     pub errors: Option<Vec<f32>>,
+    /// If [`Options::changes`] asks for it, the flags of [`change`](crate::change) for each of
+    /// `values`.
+    pub changes: Option<Vec<u8>>,
     /// What was found and done.
     pub report: Report,
 }
@@ -121,20 +125,17 @@ pub fn inpaint_as<U: Sample, T: Sample>(cube: Cube<T>, options: &Options) -> Res
         let cause = format!("the result can be {} or a float, but not {}", T::TYPE, U::TYPE);
         return Err(Error::new(ErrorKind::Options, cause));
     };
-    let (samples, errors, report) =
+    let (samples, errors, changes, report) =
         inpaint_samples(cube, &options.clone().output_type(output_type))?;
-    Ok(Repaired {
-        values: samples.as_slice().expect("the type was chosen so").to_vec(),
-        errors,
-        report,
-    })
+    let values = samples.as_slice().expect("the type was chosen so").to_vec();
+    Ok(Repaired { values, errors, changes, report })
 }
 
+/// The fields of a [`Repaired`] whose type is not known until it runs.
+type Untyped = (Samples, Option<Vec<f32>>, Option<Vec<u8>>, Report);
+
 /// As [`inpaint`], in the type that the options choose. This is public for the Python wheel.
-pub fn inpaint_samples<T: Sample>(
-    cube: Cube<T>,
-    options: &Options,
-) -> Result<(Samples, Option<Vec<f32>>, Report)> {
+pub fn inpaint_samples<T: Sample>(cube: Cube<T>, options: &Options) -> Result<Untyped> {
     options.install(|| {
         let (run, start) = (Run::new(options), Instant::now());
         let scene = Scene::survey(cube.into_input(options)?, &run)?;
@@ -142,15 +143,16 @@ pub fn inpaint_samples<T: Sample>(
             Model::check_errors(&options.recipe.solver)?;
             errors::check(&scene)?;
         }
-        let outcome = repair(&scene, None, &run)?;
+        let (outcome, all) = (repair(&scene, None, None, &run)?, scene.header().shape.window());
         let errors = options.errors.then(|| -> Result<_> {
-            let all = errors::estimate(&scene, &outcome, None, &run)?
-                .read(scene.header().shape.window())?;
-            Ok(all.to_cube(&NoData::default()).into_values())
+            let errors = errors::estimate(&scene, &outcome, None, &run)?.read(all)?;
+            Ok(errors.to_cube(&NoData::default()).into_values())
         });
         let errors = errors.transpose()?;
+        let changes = Changes::new(&scene, &outcome.mosaic).filter(|_| options.changes);
+        let changes = changes.map(|it| it.read(all)).transpose()?.map(|it| it.bytes().to_vec());
         let report = Report::new(&scene, &outcome, &run, start.elapsed());
         drop(scene);
-        Ok((outcome.into_samples()?, errors, report))
+        Ok((outcome.into_samples()?, errors, changes, report))
     })
 }

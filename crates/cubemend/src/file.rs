@@ -1,6 +1,7 @@
 //! Repairs a cube from file to file.
 
 use std::path::{Path, PathBuf};
+use std::slice;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Instant;
 
@@ -9,7 +10,7 @@ use cubemend_io::{Header, OpenOptions, Source, Target, check_output, write_atomi
 use cubemend_solver::Model;
 
 use crate::provenance::provenance;
-use crate::repair::{StateFile, errors, repair};
+use crate::repair::{Changes, Outcome, SharedModel, StateFile, errors, repair};
 use crate::run::Run;
 use crate::scene::{FillMask, Input, Scene};
 use crate::{Error, ErrorKind, Options, Report, Result, Stage, preview};
@@ -24,6 +25,7 @@ pub struct Files {
     pub(crate) preview: Option<PathBuf>,
     pub(crate) save_mask: Option<PathBuf>,
     pub(crate) save_error: Option<PathBuf>,
+    pub(crate) save_changes: Option<PathBuf>,
     pub(crate) force: bool,
     pub(crate) resume: bool,
 }
@@ -47,6 +49,7 @@ impl Files {
             preview: None,
             save_mask: None,
             save_error: None,
+            save_changes: None,
             force: false,
             resume: false,
         }
@@ -104,6 +107,11 @@ impl Files {
         Self { save_error: Some(path.into()), ..self }
     }
 
+    /// Also writes a `uint8` cube with the flags of [`change`](crate::change) for each sample.
+    pub fn save_changes(self, path: impl Into<PathBuf>) -> Self {
+        Self { save_changes: Some(path.into()), ..self }
+    }
+
     /// Replaces outputs that exist. An input is never replaced.
     pub fn force(self, force: bool) -> Self {
         Self { force, ..self }
@@ -122,7 +130,7 @@ impl InputFiles {
             Some(mask) => cubemend_io::open_masked(&self.cube, &self.open, mask, self.invert_mask)
                 .map(|(source, mask)| (source, Some(mask)))?,
         };
-        Input::new(source, mask, &run.options.recipe).map_err(|error| error.about(&self.cube))
+        Input::new(source, mask, &run.options.recipe).map_err(|error| error.named(&self.cube))
     }
 }
 
@@ -151,7 +159,7 @@ impl InputFiles {
 /// As for [`inpaint`](crate::inpaint), and if a file cannot be read or written. Outputs are
 /// checked before the work starts.
 pub fn inpaint_file(files: &Files, options: &Options) -> Result<Report> {
-    options.install(|| Job::plan(files, options)?.run())
+    options.install(|| Job::plan(files, options)?.run(None))
 }
 
 /// A repair whose input is open and whose outputs have been checked.
@@ -162,6 +170,8 @@ pub(crate) struct Job<'a> {
     input: Input,
     state: StateFile,
     outputs: Vec<PathBuf>,
+    /// How many of the first `outputs` hold the repaired cube.
+    cube_files: usize,
 }
 
 impl<'a> Job<'a> {
@@ -173,6 +183,7 @@ impl<'a> Job<'a> {
         let mut header = input.header().clone();
         header.sample_type = options.recipe.output_type.for_input(header.sample_type);
         let mut outputs = Target::plan(&files.output, &header, &inputs, true)?.files().to_vec();
+        let cube_files = outputs.len();
         if let Some(path) = &files.save_mask {
             let header = FillMask::header(input.header());
             outputs.extend_from_slice(Target::plan(path, &header, &inputs, true)?.files());
@@ -182,70 +193,88 @@ impl<'a> Job<'a> {
             let header = errors::header(input.header());
             outputs.extend_from_slice(Target::plan(path, &header, &inputs, true)?.files());
         }
+        if let Some(path) = &files.save_changes {
+            let header = Changes::header(input.header());
+            outputs.extend_from_slice(Target::plan(path, &header, &inputs, true)?.files());
+        }
         files.preview.as_deref().map_or(Ok(()), preview::check_name)?;
-        let state = StateFile::beside(&outputs[0], files.resume);
+        let state = StateFile::beside(&outputs[0], files.resume, files.save_changes.is_some());
         check_output(state.path(), &inputs, true)?;
         for path in files.preview.iter().chain(&files.report) {
             check_output(path, &inputs, true)?;
             outputs.push(path.clone());
         }
         check_distinct(&outputs)?;
-        Ok(Self { files, run, start, input, state, outputs })
+        Ok(Self { files, run, start, input, state, outputs, cube_files })
     }
 
     /// The files that will be written.
-    #[cfg(feature = "cli")]
     pub fn outputs(&self) -> &[PathBuf] {
         &self.outputs
     }
 
     /// Whether an earlier run wrote them all.
-    #[cfg(feature = "cli")]
     pub fn is_finished(&self) -> bool {
         self.outputs.iter().all(|path| path.exists()) && !self.state.path().exists()
     }
 
-    pub fn run(self) -> Result<Report> {
+    /// Without a `shared` model, it fits its own.
+    pub fn run(self, shared: Option<&SharedModel>) -> Result<Report> {
         let input = &self.files.input.cube;
-        self.repair_and_write().map_err(|error| error.about(input))
+        self.repair_and_write(shared).map_err(|error| error.about(input))
     }
 
-    fn repair_and_write(self) -> Result<Report> {
-        let Self { files, run, start, input, state, outputs } = self;
+    fn repair_and_write(self, shared: Option<&SharedModel>) -> Result<Report> {
+        let Self { files, run, start, input, state, outputs, cube_files } = self;
         // A run that was cut off between two outputs has left the first behind.
-        let replace = files.force || (files.resume && state.path().exists());
-        outputs.iter().try_for_each(|path| check_output(path, &[], replace))?;
-        outputs.iter().try_for_each(|path| cubemend_io::check_replaceable(path))?;
+        let leftovers = state.leftovers(&outputs, &outputs[..cube_files]);
+        for path in &outputs {
+            check_output(path, &[], files.force || leftovers.contains(&path))?;
+            cubemend_io::check_replaceable(path)?;
+        }
         input.warnings().for_each(|warning| run.warn(warning));
 
-        let scene = Scene::survey(input, &run)?;
+        let scene = match shared {
+            Some(shared) => shared.survey(&files.input.cube, input, &run)?,
+            None => Scene::survey(input, &run)?,
+        };
         let header = scene.output_header(&run.options.recipe);
         let mut target = Target::plan(&files.output, &header, &[], true)?;
         target.warnings().iter().for_each(|warning| run.warn(warning));
         files.save_error.as_ref().map_or(Ok(()), |_| errors::check(&scene))?;
-        let outcome = repair(&scene, Some(&state), &run)?;
+        let mut outcome = repair(&scene, Some(&state), shared, &run)?;
         target.record(provenance(&scene, &outcome, &run.options.recipe));
 
+        let save = |path: &Path, source: &dyn Source| -> Result<_> {
+            let target = Target::plan(path, source.header(), &[], true)?;
+            write(&target, source, &run).map(|()| target.files().to_vec())
+        };
         let mut errors = None;
         if let Some(path) = &files.save_error {
             let errors = errors.insert(errors::estimate(&scene, &outcome, Some(path), &run)?);
-            write(&Target::plan(path, errors.header(), &[], true)?, errors, &run)?;
+            outcome.mosaic.note_written(&save(path, errors)?)?;
         }
         write(&target, &outcome.mosaic, &run)?;
         if let Some(path) = &files.save_mask {
-            let mask = FillMask::new(&scene);
-            write(&Target::plan(path, mask.header(), &[], true)?, &mask, &run)?;
+            outcome.mosaic.note_written(&save(path, &FillMask::new(&scene))?)?;
         }
-        let report = || {
-            let report = Report::new(&scene, &outcome, &run, start.elapsed());
-            report.of_files(&files.input.cube, &outputs[0])
+        if let Some(path) = &files.save_changes {
+            let changes = Changes::new(&scene, &outcome.mosaic);
+            let written = save(path, &changes.expect("a state without flags was refused"))?;
+            outcome.mosaic.note_written(&written)?;
+        }
+        let report = |outcome: &Outcome| {
+            let report = Report::new(&scene, outcome, &run, start.elapsed());
+            report.of_files(&files.input.cube, &outputs[0], shared)
         };
         if let Some(path) = &files.preview {
-            preview::write(path, &scene, &outcome, errors, report, &run)?;
+            preview::write(path, &scene, &outcome, errors, || report(&outcome), &run)?;
+            outcome.mosaic.note_written(slice::from_ref(path))?;
         }
-        let report = report();
+        let report = report(&outcome);
         if let Some(path) = &files.report {
             write_atomically(path, report.to_json().as_bytes())?;
+            outcome.mosaic.note_written(slice::from_ref(path))?;
         }
         drop(outcome);
         state.remove()?;

@@ -3,7 +3,7 @@
 //!
 //! [`inpaint`] repairs a [`Cube`] in memory. [`inpaint_file`] goes from file to file, in bounded
 //! memory and with the metadata kept. Both take [`Options`], and both tell what they did in a
-//! [`Report`].
+//! [`Report`]. [`inpaint_files`] repairs a batch, with one model for all if you wish.
 //!
 //! ```
 //! use cubemend::{Cube, Method, Options};
@@ -30,6 +30,7 @@
 //! [`Error`], but the process's panic hook sees it first: the library leaves that alone.
 
 mod array;
+mod batch;
 #[doc(hidden)]
 pub mod chunks;
 #[cfg(feature = "cli")]
@@ -50,13 +51,14 @@ mod stopwatch;
 #[doc(hidden)]
 pub use array::inpaint_samples;
 pub use array::{Cube, Repaired, inpaint, inpaint_as};
+pub use batch::inpaint_files;
 pub use cubemend_compute::DeviceChoice;
 pub use cubemend_cube::Sample;
 #[doc(hidden)]
 pub use cubemend_solver::Ablation;
-pub use cubemend_solver::{Denoiser, Dictionary, Fault, Method, Preset};
+pub use cubemend_solver::{Denoiser, Dictionary, Fault, Method, Preset, change};
 pub use error::{Error, ErrorKind, Result};
 pub use file::{Files, inpaint_file};
-pub use options::{BadBands, Options, OutputType};
+pub use options::{BadBands, Bands, Options, OutputType};
 pub use progress::{Cancel, Progress, Stage};
 pub use report::Report;

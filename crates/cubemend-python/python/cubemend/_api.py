@@ -1,6 +1,8 @@
-"""The two public functions."""
+"""The public functions."""
 
+import os
 import sys
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, Literal, TypeVar, Unpack, overload
 
 import numpy as np
@@ -29,6 +31,7 @@ def inpaint(
     mask: ArrayLike | None = None,
     *,
     return_error: Literal[False] = False,
+    return_changes: Literal[False] = False,
     return_report: Literal[False] = False,
     **options: Unpack[ArrayOptions],
 ) -> Array: ...
@@ -38,6 +41,7 @@ def inpaint(
     mask: ArrayLike | None = None,
     *,
     return_error: Literal[False] = False,
+    return_changes: Literal[False] = False,
     return_report: Literal[True],
     **options: Unpack[ArrayOptions],
 ) -> tuple[Array, Report]: ...
@@ -47,6 +51,7 @@ def inpaint(
     mask: ArrayLike | None = None,
     *,
     return_error: Literal[True],
+    return_changes: Literal[False] = False,
     return_report: Literal[False] = False,
     **options: Unpack[ArrayOptions],
 ) -> tuple[Array, Array]: ...
@@ -56,18 +61,30 @@ def inpaint(
     mask: ArrayLike | None = None,
     *,
     return_error: Literal[True],
+    return_changes: Literal[False] = False,
     return_report: Literal[True],
     **options: Unpack[ArrayOptions],
 ) -> tuple[Array, Array, Report]: ...
+@overload
+def inpaint(
+    cube: Array,
+    mask: ArrayLike | None = None,
+    *,
+    return_error: bool = False,
+    return_changes: Literal[True],
+    return_report: bool = False,
+    **options: Unpack[ArrayOptions],
+) -> tuple[Any, ...]: ...
 def inpaint(
     cube: Any,
     mask: Any = None,
     *,
     return_error: bool = False,
+    return_changes: bool = False,
     return_report: bool = False,
     **options: Any,
 ) -> Any:
-    """Fills what is missing from `cube`, and removes its noise.
+    """Fills what is missing from `cube`, and removes its stripes, spikes and noise.
 
     Args:
         cube: A NumPy, masked, Dask or xarray array of rows x columns x bands. NaN, the infinities,
@@ -75,14 +92,17 @@ def inpaint(
         mask: True or non-zero where the cube is **observed**, for each pixel or each sample.
         return_error: Whether to return the standard error of each sample too, as float32. It is NaN
             where nothing can be known. A Dask array has none.
+        return_changes: Whether to return what was done to each sample too, as uint8 flags:
+            1 filled, 2 replaced as an outlier, 4 destriped.
         return_report: Whether to return a `Report` too. That of a Dask array is delayed: compute
             it together with the array, or the repair runs twice.
         **options: `band_axis`, `wavelengths`, `progress(stage, fraction)`, and the flags of
             `cubemend inpaint` with `_` for `-`, such as `method="lrs-pnp"` or `keep_observed=True`.
 
     Returns:
-        An array of the same kind and shape, and of the same type unless `output_type` is "float32"
-        or "float64". A Dask array is repaired lazily.
+        An array of the same kind, of the same shape unless there is a `window`, and of the same
+        type unless `output_type` is "float32" or "float64". A Dask array is repaired lazily. The
+        errors, the changes and the report follow in that order, if they are asked for.
 
     Raises:
         TypeError: For an unknown option, or samples that are not real numbers.
@@ -106,12 +126,23 @@ def inpaint(
     if data.dtype.kind not in "iuf" or data.dtype.itemsize > 8:
         raise TypeError(f"a cube holds real numbers of up to 64 bits, not {data.dtype}")
     call = call.for_float16() if data.dtype.name == "float16" else call
-    axes = Axes.of(data.shape, band_axis, None if mask is None else mask.shape)
-    observed = None if mask is None else _observed(axes.mask_to_cube(mask), is_inverted)
     if wavelengths is not None:
         wavelengths = [float(value) for value in wavelengths]
-    elif is_labelled and len(axes.order) == 3:
-        wavelengths = _labelled.wavelengths(cube, axes.order[2])
+        if band_axis is None and data.ndim == 2 and len(wavelengths) in set(data.shape) - {1}:
+            band_axis = 1 if data.shape[1] == len(wavelengths) else 0
+    axes = Axes.of(data.shape, band_axis, None if mask is None else mask.shape)
+    observed = None if mask is None else _observed(axes.mask_to_cube(mask), is_inverted)
+    if wavelengths is None and is_labelled and axes.bands is not None:
+        wavelengths = _labelled.wavelengths(cube, axes.bands)
+
+    data = axes.to_cube(data)
+    top, left, rows, cols = _native.window(data.shape[:2], call)
+    window, call = np.s_[top : top + rows, left : left + cols], call.without("window")
+    data, observed = data[window], None if observed is None else observed[window]
+    if is_labelled:
+        cube = cube.isel(
+            {cube.dims[at]: span for at, span in zip(axes.spatial, window, strict=False)}
+        )
 
     report: Any
     if _is_lazy(data):
@@ -119,12 +150,17 @@ def inpaint(
 
         if return_error or call.progress:
             raise ValueError("a Dask array is repaired lazily, with no errors or progress")
-        repaired, report = _chunked.inpaint(axes.to_cube(data), observed, wavelengths, call)
+        repaired, changes, report = _chunked.inpaint(
+            data, observed, wavelengths, return_changes, call
+        )
     else:
-        samples = Samples(axes.to_cube(data))
+        samples = Samples(data)
         raw = samples.raw(None if observed is None else np.asarray(observed), wavelengths)
-        values, errors, texts = _native.inpaint(raw, return_error, samples.declared_in(call))
+        values, errors, flags, texts = _native.inpaint(
+            raw, return_error, return_changes, samples.declared_in(call)
+        )
         repaired, report = samples.replaced_by(values, call.output_type), Report(*texts)
+        changes = None if flags is None else np.frombuffer(flags, np.uint8).reshape(data.shape)
         warn(report)
 
     result = axes.from_cube(repaired)
@@ -133,6 +169,9 @@ def inpaint(
     if return_error and errors is not None:
         error = axes.from_cube(np.frombuffer(errors, np.float32).reshape(repaired.shape))
         results.append(_labelled.errors_of(cube, error) if is_labelled else error)
+    if return_changes:
+        changes = axes.from_cube(changes)
+        results.append(_labelled_changes(cube, changes) if is_labelled else changes)
     if return_report:
         results.append(report)
     return tuple(results) if len(results) > 1 else result
@@ -157,6 +196,55 @@ def inpaint_file(
     report = Report(*_native.inpaint_file(input, output, Call.of({**options, "mask": mask})))
     warn(report)
     return report
+
+
+def inpaint_files(
+    inputs: Iterable[StrPath],
+    out_dir: StrPath,
+    mask: StrPath | None = None,
+    *,
+    format: Literal["img", "tif", "npy", "npz", "mat", "h5", "nc", "zarr"] | None = None,
+    one_model: bool = False,
+    **options: Unpack[FileOptions],
+) -> list[Report | None]:
+    """Repairs many files into one directory, as `cubemend inpaint --out-dir` does.
+
+    Args:
+        inputs: The damaged cubes.
+        out_dir: Where each repair goes, under its input's name. It is made if need be.
+        mask: As for `inpaint_file`. In this and in the further outputs, `{name}` stands for the
+            name of each input.
+        format: The extension of the outputs, if not that of each input.
+        one_model: Whether to fit one model on crops of all the inputs, to treat them alike.
+        **options: As for `inpaint_file`.
+
+    Returns:
+        The report on each cube, or `None` for one whose outputs all existed.
+
+    Raises:
+        OSError, TypeError, ValueError, RuntimeError: As for `inpaint_file`. An input that fails
+            does not stop the rest: the first error is raised at the end, with the others as notes.
+    """
+    refuse_unknown("inpaint_files", options, FileOptions.__annotations__)
+    if isinstance(inputs, str | os.PathLike):
+        raise TypeError("inpaint_files takes a list of paths; inpaint_file takes one")
+    call = Call.of({**options, "mask": mask})
+    texts, errors = _native.inpaint_files(list(inputs), out_dir, format, one_model, call)
+    reports = [None if each is None else Report(*each) for each in texts]
+    for report in filter(None, reports):
+        warn(report)
+    for error in errors[1:]:
+        errors[0].add_note(str(error))
+    if errors:
+        raise errors[0]
+    return reports
+
+
+def _labelled_changes(cube: Any, changes: Any) -> Any:
+    """With the labels of `cube`, and CF's attributes for flags."""
+    masks = np.array([1, 2, 4], np.uint8)
+    attrs = {"flag_masks": masks, "flag_meanings": "filled replaced destriped"}
+    return type(cube)(changes, cube.coords, cube.dims, attrs=attrs)
 
 
 def _is_instance(value: object, module: str, name: str) -> bool:

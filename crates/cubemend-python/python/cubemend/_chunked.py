@@ -6,6 +6,7 @@ them. Each pass waits for the last one and then makes its chunks anew, so the cl
 hold the whole scene.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -18,8 +19,9 @@ from . import _native
 from ._afresh import after
 from ._graphs import each_chunk, gathered
 from ._options import Call
+from ._raw import Samples
 from ._report import warn_from_task
-from ._steps import Steps
+from ._steps import Repair, Steps
 
 # Chunks start on the solver's grid of patches, and are large beside their margins.
 ALIGNMENT = 8
@@ -27,16 +29,18 @@ LEAST_SIDE = 4 * _native.MARGIN
 
 
 def inpaint(
-    cube: Any, observed: Any, wavelengths: list[float] | None, call: Call
-) -> tuple[Any, Delayed]:
-    """The repaired array, and its report.
+    cube: Any, observed: Any, wavelengths: list[float] | None, with_changes: bool, call: Call
+) -> tuple[Any, Any, Delayed]:
+    """The repaired array, its changes if they are wanted, and its report.
 
     `cube` is rows x columns x bands, and `observed` has one band or all.
     """
-    _native.check(call)
     cube = da.asanyarray(cube)
+    # The census of one made-up pixel refuses any option that does not suit the cube.
+    pixel = Samples(np.ones((1, 1, cube.shape[2]), cube.dtype))
+    _native.census(pixel.raw(None, wavelengths), (0, 0), call.without("detect"))
     working = _working_chunks(cube)
-    steps = Steps(replace(call, warn=warn_from_task), wavelengths, working)
+    steps = Steps(replace(call, warn=warn_from_task), wavelengths, working, with_changes)
     arrays = [cube] if observed is None else [cube, da.asarray(observed)]
     arrays = [array.rechunk((*working, -1)) for array in arrays]
     depth = {axis: _native.MARGIN if len(working[axis]) > 1 else 0 for axis in (0, 1)} | {2: 0}
@@ -58,10 +62,15 @@ def inpaint(
 
     # Dask would fuse a task that has one input with the task before it, and so repair each chunk
     # once for the array and once for the report. The model is a second input.
-    values, accounts = (each_chunk(item, [repairs], model) for item in (_values, _account))
-    meta = meta_from_array(cube, dtype=call.output_type or cube.dtype)
-    repaired = da.Array(values.dask, values.name, arrays[0].chunks, meta=meta)
-    return repaired.rechunk(cube.chunks), delayed(steps.report)(model, gathered(accounts))
+    def array_of(item: Callable[..., object], meta: Any) -> Any:
+        chunks = each_chunk(item, [repairs], model)
+        return da.Array(chunks.dask, chunks.name, arrays[0].chunks, meta=meta).rechunk(cube.chunks)
+
+    return (
+        array_of(_values, meta_from_array(cube, dtype=call.output_type or cube.dtype)),
+        array_of(_changes, np.empty((0, 0, 0), np.uint8)) if with_changes else None,
+        delayed(steps.report)(model, gathered(each_chunk(_account, [repairs], model))),
+    )
 
 
 def _working_chunks(cube: Any) -> tuple[tuple[int, ...], ...]:
@@ -80,9 +89,13 @@ def _working_chunks(cube: Any) -> tuple[tuple[int, ...], ...]:
     return tuple(map(split, cube.shape, wanted))
 
 
-def _values(_index: object, _model: object, repair: tuple[object, bytes]) -> object:
-    return repair[0]
+def _values(_index: object, _model: object, repair: Repair) -> object:
+    return repair.values
 
 
-def _account(_index: object, _model: object, repair: tuple[object, bytes]) -> bytes:
-    return repair[1]
+def _changes(_index: object, _model: object, repair: Repair) -> object:
+    return repair.changes
+
+
+def _account(_index: object, _model: object, repair: Repair) -> bytes:
+    return repair.account

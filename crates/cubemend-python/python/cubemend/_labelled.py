@@ -22,10 +22,12 @@ def band_axis(cube: DataArray, given: int | str | None, mask: Any) -> int | None
         return cube.dims.index(given)
     if given is not None and not -cube.ndim <= given < cube.ndim:
         raise ValueError(f"band_axis is {given}, but the dimensions are {cube.dims}")
-    if given is not None or cube.ndim < 3:
+    if given is not None:
         return given
     names = [str(name).lower() for name in cube.dims]
     named = [axis for axis, name in enumerate(names) if name in BAND_NAMES]
+    if cube.ndim < 3:
+        return next(iter(named), None)
     others = [axis for axis, name in enumerate(names) if name not in IMAGE_NAMES]
     longer = [axis for axis in others if cube.shape[axis] > 1]
     unmasked = [axis for axis in longer if cube.dims[axis] not in getattr(mask, "dims", ())]

@@ -9,7 +9,8 @@ import numpy as np
 
 StrPath = str | os.PathLike[str]
 Progress = Callable[[str, float], object]
-Fault = Literal["stripes", "outliers", "photon-noise", "shared-noise"]
+Fault = Literal["stripes", "outliers", "noise", "photon-noise", "shared-noise"]
+Span = slice | tuple[int | None, int | None]
 
 
 class Options(TypedDict, total=False):
@@ -17,7 +18,11 @@ class Options(TypedDict, total=False):
 
     method: Literal["lrs-pnp-dip", "lrs-pnp", "lrtv", "fasthyin", "dip", "deepred", "pnp-dip"]
     ignore: Fault | Sequence[Fault] | None
+    denoise: float | None
     keep_observed: bool
+    bands: str | None
+    window: str | tuple[Span, Span] | None
+    range: str | tuple[float | None, float | None] | None
     output_type: Literal["input", "float32", "float64"] | type | np.dtype[Any] | None
     nodata: float | Sequence[float] | None
     invert_mask: bool
@@ -62,6 +67,7 @@ class FileOptions(Options, total=False):
     report: StrPath | None
     save_mask: StrPath | None
     save_error: StrPath | None
+    save_changes: StrPath | None
     force: bool
     resume: bool
 
@@ -79,7 +85,7 @@ class Call:
         given = {name: value for name, value in options.items() if value is not None}
         progress, nodata = given.pop("progress", None), given.pop("nodata", [])
         ignored = np.ravel(given.pop("ignore", [])).tolist()
-        pairs = [(name, _typed(value)) for name, value in given.items()]
+        pairs = [(name, _typed(name, value)) for name, value in given.items()]
         pairs += [("ignore", str(fault)) for fault in ignored]
         return cls(pairs, progress).with_nodata(np.ravel(nodata).tolist())
 
@@ -91,6 +97,9 @@ class Call:
 
     def with_nodata(self, values: Iterable[float]) -> Self:
         return replace(self, options=self.options + [("nodata", str(value)) for value in values])
+
+    def without(self, name: str) -> Self:
+        return replace(self, options=[pair for pair in self.options if pair[0] != name])
 
     def for_float16(self) -> Self:
         """With the no-data values as a float16 holds them: it stores -9999 as -10000."""
@@ -106,7 +115,24 @@ def refuse_unknown(function: str, options: Iterable[str], known: Iterable[str]) 
         raise TypeError(f"{function}() got an unexpected keyword argument {name!r}")
 
 
-def _typed(value: object) -> str:
+def _span(span: Any) -> str:
+    """A slice or a pair as `START:END`. What is neither is left for the parser to refuse."""
+    if isinstance(span, slice) and span.step in (None, 1):
+        span = span.start, span.stop
+    ends = span if isinstance(span, tuple | list | np.ndarray) else [span]
+    return ":".join("" if end is None else str(end) for end in ends)
+
+
+def _typed(name: str, value: Any) -> str:
+    if isinstance(value, str):
+        return value
+    if name == "bands":
+        # In a list, nothing would show whether they are counted from 0 or from 1.
+        raise TypeError('bands is text, such as "1-20,31-60" (counted from 1) or "450-900nm"')
+    if name == "range":
+        return _span(value)
+    if name == "window" and isinstance(value, tuple | list):
+        return ",".join(map(_span, value))
     if isinstance(value, type | np.dtype):
         return str(np.dtype(value).name)
     if isinstance(value, os.PathLike):

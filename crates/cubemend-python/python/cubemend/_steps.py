@@ -36,12 +36,22 @@ class Fitted:
 
 
 @dataclass(frozen=True)
+class Repair:
+    """A repaired chunk without its margins, and its account for the report."""
+
+    values: NDArray[Any]
+    changes: NDArray[np.uint8] | None
+    account: bytes
+
+
+@dataclass(frozen=True)
 class Steps:
     """Those that take an `index` run for each chunk. One that comes with a map has margins."""
 
     call: Call
     wavelengths: list[float] | None
     chunks: tuple[tuple[int, ...], ...]
+    with_changes: bool
 
     def census(self, index: Index, chunk: NDArray[Any], observed: Observed = None) -> bytes:
         samples = Samples(chunk)
@@ -110,13 +120,17 @@ class Steps:
 
     def repair(
         self, index: Index, model: bytes, flags: Map, chunk: NDArray[Any], observed: Observed = None
-    ) -> tuple[NDArray[Any], bytes]:
-        """The chunk without its margins, and its account for the report."""
+    ) -> Repair:
         samples, core, (row, col) = Samples(chunk), self._core(index), self._corner(index)
         raw, call = samples.raw(observed, self.wavelengths), samples.declared_in(self.call)
         place = ((row - core[0].start, col - core[1].start), as_bytes(flags))
-        repaired, account = _native.repair(model, raw, place, call)
-        return samples.replaced_by(repaired, call.output_type)[core], account
+        own = (core[0].start, core[1].start, *self._size(index))
+        values, changes, account = _native.repair(model, raw, place, own, self.with_changes, call)
+        return Repair(
+            samples.replaced_by(values, call.output_type)[core],
+            None if changes is None else np.frombuffer(changes, np.uint8).reshape(raw.shape)[core],
+            account,
+        )
 
     def report(self, model: bytes, accounts: list[bytes]) -> Report:
         return Report(*_native.report(model, accounts, self.call))

@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use super::message;
 use super::part::{BACKGROUND, DEEP};
 use crate::repair::{self, overview};
-use crate::report::Totals;
+use crate::report::{Account, Totals};
 use crate::run::Run;
 use crate::scene::{DefectCounts, Missing, Pixel, Scene, crop_windows, memory};
 use crate::{Cube, Error, ErrorKind, Options, Result, Sample};
@@ -19,9 +19,13 @@ use crate::{Cube, Error, ErrorKind, Options, Result, Sample};
 #[derive(Serialize, Deserialize)]
 struct Census {
     window: Window,
-    bands: usize,
+    band_count: usize,
+    /// The bands that take part.
+    bands: Vec<usize>,
     sample_type: SampleType,
-    empty_bands: Vec<usize>,
+    /// Only what it says of bands counts. The rest depends on where the swath is.
+    missing: Missing,
+    is_sparse: bool,
     defects: DefectCounts,
     warnings: Vec<String>,
 }
@@ -45,9 +49,11 @@ pub fn census<T: Sample>(
         let shape = scene.header().shape;
         let census = Census {
             window: Window { row, col, ..shape.window() },
-            bands: shape.bands,
+            band_count: shape.bands,
+            bands: scene.bands().to_vec(),
             sample_type: T::TYPE,
-            empty_bands: scene.missing().empty_bands,
+            missing: scene.missing(),
+            is_sparse: scene.is_sparse(),
             defects: scene.defects(),
             warnings: run.warnings(),
         };
@@ -56,6 +62,12 @@ pub fn census<T: Sample>(
             &Vec::from_iter(shape.window().positions().map(entry)),
         ))
     })
+}
+
+/// The rows and columns that the options choose of a scene of this size.
+pub fn window([rows, cols]: [usize; 2], options: &Options) -> Result<Window> {
+    let shape = Shape::new(rows, cols, 1);
+    options.recipe.window.map_or(Ok(shape.window()), |wanted| wanted.within(shape))
 }
 
 /// What no chunk can know by itself.
@@ -100,17 +112,28 @@ impl Layout {
         let first = chunks.first().ok_or_else(repair::nothing_observed)?;
 
         let mut missing = Missing::default();
-        missing.empty_bands = first.empty_bands.clone();
-        missing.empty_bands.retain(|band| chunks.iter().all(|it| it.empty_bands.contains(band)));
+        missing.empty_bands = first.missing.empty_bands.clone();
+        let is_empty = |band: &usize| chunks.iter().all(|it| it.missing.empty_bands.contains(band));
+        missing.empty_bands.retain(is_empty);
+        missing.unselected_bands = first.missing.unselected_bands.clone();
+        missing.in_skipped_bands = chunks.iter().map(|it| it.missing.in_skipped_bands).sum();
         for (row, col) in bounds.positions() {
-            missing.count(pixel(row, col), first.bands, outside.contains(row, col));
+            missing.count(pixel(row, col), first.bands.len(), outside.contains(row, col));
         }
         missing.doubt_mask(&run);
         if live_bands == 0 {
             return Err(repair::nothing_observed());
         }
-        let shape = Shape::new(rows, cols, first.bands);
-        let mut totals = Totals::new(shape, first.sample_type, missing, defects(&chunks));
+        let shape = Shape::new(rows, cols, first.band_count);
+        let mut totals = Totals {
+            shape,
+            sample_type: first.sample_type,
+            bands: first.bands.clone(),
+            missing,
+            defects: defects(&chunks),
+            sparse_counts: chunks.iter().any(|chunk| chunk.is_sparse),
+            done: Account::default(),
+        };
         totals.warn(chunks.iter().flat_map(|chunk| chunk.warnings.clone()).chain(run.warnings()));
 
         let is_observed = |row, col| pixel(row, col).observed > 0;

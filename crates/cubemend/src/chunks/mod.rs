@@ -11,7 +11,7 @@ mod message;
 mod model;
 mod part;
 
-pub use layout::{Layout, census};
+pub use layout::{Layout, census, window};
 pub use model::SceneModel;
 pub use part::Part;
 

@@ -2,13 +2,15 @@
 
 use std::time::Instant;
 
-use cubemend_cube::{Cube, Region, Samples, Shape};
+use cubemend_cube::{Cube, Region, Samples, Shape, Window};
+use cubemend_io::Source;
 use cubemend_solver::{LineSums, Model};
 use serde::{Deserialize, Serialize};
 
 use super::layout::Outline;
 use super::message;
 use super::part::Part;
+use crate::repair::Changes;
 use crate::repair::overview::{Means, Overview};
 use crate::report::Account;
 use crate::run::Run;
@@ -103,13 +105,15 @@ impl SceneModel {
         })
     }
 
-    /// Repairs one chunk, with the options that the model was fitted with. The bytes are its account,
-    /// for the [`report`](Self::report).
+    /// Repairs one chunk, with the options that the model was fitted with. All but its `own` pixels
+    /// are margin. It gives the samples, their changes if those are asked for, and its account for the
+    /// [`report`](Self::report).
     pub fn repair<T: Sample>(
         mut self,
         chunk: Part<T>,
+        own: Window,
         options: &Options,
-    ) -> Result<(Samples, Vec<u8>)> {
+    ) -> Result<(Samples, Option<Samples>, Vec<u8>)> {
         options.install(|| {
             let (run, start) = (Run::new(options), Instant::now());
             let (scene, deep) = self.survey(chunk, &run)?;
@@ -121,10 +125,12 @@ impl SceneModel {
                         deep,
                     )
                 });
-            let outcome = repair::with_model(&scene, self.model, overview, &run)?;
+            let outcome = repair::with_model(&scene, own, self.model, overview, &run)?;
+            let changes = Changes::new(&scene, &outcome.mosaic).filter(|_| options.changes);
+            let changes = changes.map(|it| it.read(scene.header().shape.window())).transpose()?;
             drop(scene);
             let account = Account::new(&run, start.elapsed(), Some(&outcome));
-            Ok((outcome.into_samples()?, message::encode::<u8>(&account, &[])))
+            Ok((outcome.into_samples()?, changes, message::encode::<u8>(&account, &[])))
         })
     }
 
@@ -153,7 +159,7 @@ impl SceneModel {
 
     fn overview_shape(&self) -> Option<Shape> {
         let (shape, factor) = (self.outline.totals.shape, self.outline.overview_factor?);
-        Some(Means::window(shape.window(), factor).shape(shape.bands))
+        Some(Means::window(shape.window(), factor).shape(self.outline.totals.bands.len()))
     }
 
     fn survey<T: Sample>(&self, chunk: Part<T>, run: &Run) -> Result<(Scene, Region)> {

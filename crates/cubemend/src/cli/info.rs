@@ -78,6 +78,7 @@ struct Info<'a> {
     missing: Missing,
     detect: bool,
     defects: DefectCounts,
+    sparse_counts: bool,
     #[serde(flatten)]
     measured: Option<Measured>,
     warnings: Vec<String>,
@@ -102,6 +103,7 @@ impl<'a> Info<'a> {
             missing: scene.missing(),
             detect: run.options.recipe.detect,
             defects: scene.defects(),
+            sparse_counts: scene.is_sparse(),
             measured,
             warnings: run.warnings(),
         }
@@ -165,9 +167,11 @@ impl<'a> Info<'a> {
         }
         match (defect_list(self.defects), self.detect) {
             (Some(defects), true) => f.line("detected", defects),
-            (Some(defects), false) => f.line("suspect", format_args!("{defects}; see --detect")),
+            (Some(defects), false) if !self.sparse_counts => {
+                f.line("suspect", format_args!("{defects}; see --detect"))
+            }
             (None, true) => f.line("detected", "no defects"),
-            (None, false) => Ok(()),
+            (_, false) => Ok(()),
         }
     }
 }

@@ -10,6 +10,7 @@ use crate::{Error, ErrorKind, Files, Result, inpaint_file};
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   cubemend inpaint scene.hdr -o fixed.tif --preview fixed.html
+  cubemend inpaint radiance.nc -o destriped.nc --ignore noise --save-changes flags.nc
   cubemend inpaint cube.npy --mask holes.png -o fixed.npy --keep-observed
   cubemend inpaint granules/*.nc --out-dir fixed --report fixed/{name}.json")]
 pub struct Args {
@@ -26,6 +27,9 @@ pub struct Args {
     #[arg(long, value_name = "EXT", conflicts_with = "output")]
     #[arg(value_parser = ["img", "tif", "npy", "npz", "mat", "h5", "nc", "zarr"])]
     format: Option<String>,
+    /// Fit one model on crops of all the inputs, so that they are treated alike
+    #[arg(long, conflicts_with = "output")]
+    one_model: bool,
     /// Print only warnings and errors
     #[arg(short, long)]
     quiet: bool,
@@ -50,6 +54,9 @@ pub struct FileArgs {
     /// Also write a cube with the standard error of each sample of the output
     #[arg(long, value_name = "FILE")]
     save_error: Option<PathBuf>,
+    /// Also write a cube of flags: 1 filled, 2 replaced as an outlier, 4 destriped
+    #[arg(long, value_name = "FILE")]
+    save_changes: Option<PathBuf>,
     /// Replace outputs that exist; an input is never replaced
     #[arg(long)]
     force: bool,
@@ -69,6 +76,7 @@ impl FileArgs {
             preview: self.preview.clone(),
             save_mask: self.save_mask.clone(),
             save_error: self.save_error.clone(),
+            save_changes: self.save_changes.clone(),
             force: self.force,
             resume: self.resume,
         }
@@ -83,7 +91,7 @@ impl Args {
             (inputs, _, Some(folder)) => {
                 let files = |input, output| self.files.files(input, output);
                 let items = batch::items(inputs, &folder, self.format.as_deref(), files)?;
-                batch::run(&items, &folder, &options, &console)
+                batch::run(&items, &folder, &options.one_model(self.one_model), &console)
             }
             ([input], Some(output), _) => {
                 let report = inpaint_file(&self.files.files(input.clone(), output), &options);

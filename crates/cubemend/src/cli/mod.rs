@@ -24,7 +24,7 @@ use std::ffi::OsString;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
-pub use named::{files_by_name, options_by_name};
+pub use named::{batch_by_name, files_by_name, options_by_name};
 
 use crate::{Error, ErrorKind, Result};
 
@@ -32,7 +32,8 @@ const SUCCESS: u8 = 0;
 const FAILURE: u8 = 1;
 const USAGE: u8 = 2;
 
-/// Repairs hyperspectral cubes from the damaged cube alone
+/// Repairs hyperspectral cubes from the damaged cube alone: it fills what is missing, and removes
+/// stripes, spikes and noise
 #[derive(Parser)]
 #[command(name = "cubemend", bin_name = "cubemend", version, max_term_width = 100)]
 struct Cli {
@@ -42,7 +43,18 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
-    /// Fill what is missing from a cube, and remove its noise
+    /// Fill what is missing from a cube, and remove its stripes, spikes and noise
+    ///
+    /// With no options, it does all of this:
+    ///   - fills missing samples, and interpolates bands that hold nothing
+    ///   - corrects stripes
+    ///   - replaces spikes, and dead or saturated samples, as outliers
+    ///   - removes the noise from every other sample
+    ///
+    /// So observed samples change too. --ignore leaves stripes, outliers or noise in place,
+    /// --keep-observed only fills, and --save-changes flags what was done to each sample. The
+    /// no-data border of a swath, and bands that the file flags as bad, stay as they are.
+    #[command(verbatim_doc_comment)]
     Inpaint(Box<inpaint::Args>),
     /// Show what a file holds, and what is missing from it
     Info(info::Args),

@@ -1,11 +1,12 @@
 //! Options by name, for bindings. The command line's own parser reads them, so the two agree.
 
 use std::ffi::{OsStr, OsString};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::error::{ContextKind, ErrorKind as ClapKind};
 use clap::{ArgAction, Parser};
 
+use super::batch;
 use super::inpaint::FileArgs;
 use super::options::RepairArgs;
 use crate::{Error, ErrorKind, Files, Options, Result};
@@ -40,6 +41,20 @@ pub fn files_by_name(
 ) -> Result<(Files, Options)> {
     let ForFiles { files, repair } = parse(pairs)?;
     Ok((files.files(input, output), checked(repair.options())?))
+}
+
+/// As [`files_by_name`], for a batch into `folder`, which is made if need be.
+pub fn batch_by_name(
+    inputs: &[PathBuf],
+    folder: &Path,
+    extension: Option<&str>,
+    pairs: &[(impl AsRef<str>, impl AsRef<OsStr>)],
+) -> Result<(Vec<Files>, Options)> {
+    let ForFiles { files, repair } = parse(pairs)?;
+    let options = checked(repair.options())?;
+    let items =
+        batch::items(inputs, folder, extension, |input, output| files.files(input, output))?;
+    batch::make_folder(folder).map(|()| (items, options))
 }
 
 fn checked(options: Options) -> Result<Options> {

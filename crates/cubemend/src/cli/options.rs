@@ -7,10 +7,10 @@ use cubemend_solver::Settings;
 
 use super::values::{self, choice};
 use crate::file::InputFiles;
-use crate::options::Recipe;
+use crate::options::{Recipe, ValueRange, WantedWindow};
 use crate::{
-    Ablation, BadBands, Denoiser, DeviceChoice, Dictionary, Fault, Method, Options, OutputType,
-    Preset,
+    Ablation, BadBands, Bands, Denoiser, DeviceChoice, Dictionary, Fault, Method, Options,
+    OutputType, Preset,
 };
 
 /// How to find the cube in a file.
@@ -89,6 +89,8 @@ pub struct RepairArgs {
     #[command(flatten)]
     missing: MissingArgs,
     #[command(flatten)]
+    part: PartArgs,
+    #[command(flatten)]
     method: MethodArgs,
     #[command(flatten)]
     machine: MachineArgs,
@@ -98,13 +100,36 @@ pub struct RepairArgs {
 
 impl RepairArgs {
     pub fn options(&self) -> Options {
-        let MethodArgs { method, ref ignore, keep_observed, output_type, seed } = self.method;
+        let MethodArgs { method, ref ignore, denoise, keep_observed, range, output_type, seed } =
+            self.method;
+        let PartArgs { bands, window } = self.part.clone();
         let MachineArgs { device, threads, memory } = self.machine;
-        let solver = Settings { method, seed, ..self.tuning.settings() };
+        let solver = Settings { method, seed, denoise, ..self.tuning.settings() };
         let options = self.missing.options();
-        let recipe = Recipe { solver, keep_observed, output_type, memory, ..options.recipe };
+        let recipe = Recipe {
+            solver,
+            keep_observed,
+            output_type,
+            memory,
+            bands,
+            window,
+            range,
+            ..options.recipe
+        };
         ignore.iter().copied().fold(Options { recipe, device, threads, ..options }, Options::ignore)
     }
+}
+
+#[derive(Clone, clap::Args)]
+#[command(next_help_heading = "Part of the cube")]
+struct PartArgs {
+    /// Repair only these bands, counted from 1 (1-20,31-60) or by wavelength (450-900nm); the rest
+    /// pass through
+    #[arg(long, value_name = "LIST", allow_hyphen_values = true)]
+    bands: Option<Bands>,
+    /// Read and write only these rows and columns (8:48,20:64), counted from 0 with the end left out
+    #[arg(long, value_name = "ROWS,COLS", allow_hyphen_values = true)]
+    window: Option<WantedWindow>,
 }
 
 #[derive(clap::Args)]
@@ -113,13 +138,19 @@ struct MethodArgs {
     /// How to repair; lrs-pnp is the fastest
     #[arg(long, default_value_t, value_parser = choice(Method::ALL, Method::name))]
     method: Method,
-    /// Faults not to look for, which then stay; with commas between
+    /// What to leave in the cube, with commas between
     #[arg(long, value_name = "FAULTS", value_delimiter = ',')]
     #[arg(value_parser = choice(Fault::ALL, Fault::name))]
     ignore: Vec<Fault>,
+    /// The share of the noise to remove, from 0 to 1 [default: 1]
+    #[arg(long, value_name = "SHARE", allow_negative_numbers = true, value_parser = values::share)]
+    denoise: Option<f32>,
     /// Only fill: observed samples come out bit for bit
     #[arg(long)]
     keep_observed: bool,
+    /// Keep the output within these bounds, in the stored values' units; either may be left out
+    #[arg(long, value_name = "MIN:MAX", allow_hyphen_values = true)]
+    range: Option<ValueRange>,
     /// The number type of the output; its units stay the input's
     #[arg(long, value_name = "TYPE", default_value = OutputType::default().name())]
     #[arg(value_parser = choice(OutputType::ALL, OutputType::name))]

@@ -42,6 +42,11 @@ pub fn bytes(text: &str) -> Result<u64, &'static str> {
     Ok((number * (1u64 << shift) as f64) as u64)
 }
 
+pub fn share(text: &str) -> Result<f32, &'static str> {
+    let share = text.trim().parse().ok().filter(|share| (0.0..=1.0).contains(share));
+    share.ok_or("give a share from 0 to 1, such as 0.5")
+}
+
 /// Rows and columns, as in `100x80`.
 pub fn size(text: &str) -> Result<(usize, usize), &'static str> {
     let length = |text: &str| text.trim().parse().ok().filter(|&length| length > 0);

@@ -5,7 +5,7 @@ use std::mem;
 use cubemend_compute::{Device, DeviceChoice};
 use cubemend_cube::{Cube, NoData, Observation, SampleType, Samples, Shape};
 use cubemend_io::{Header, Source};
-use cubemend_solver::{LineSums, Model, Monitor, Settings};
+use cubemend_solver::{LineSums, Model, Monitor, Repaired, Settings};
 
 use super::mosaic::Mosaic;
 use super::state::History;
@@ -64,19 +64,16 @@ impl<'a> Engine<'a> {
         self.persist(None, |device, _| Ok(model.line_sums(tile.clone(), device)?))
     }
 
-    /// Replaces the cube of `tile` with its repair.
+    /// Replaces the cube of `tile` with its repair, and gives the flags of what changed.
     pub fn repair(
         &mut self,
         model: &Model,
         tile: &mut Observation,
         monitor: &dyn Monitor,
-    ) -> Result<History> {
-        let solve = |part: Observation, device: &Device| {
-            let repaired = model.repair(part, device, monitor)?;
-            Ok((repaired.cube, repaired.history))
-        };
+    ) -> Result<(Vec<u8>, History)> {
+        let solve = |part: Observation, device: &Device| Ok(model.repair(part, device, monitor)?);
         let shape = tile.cube.shape();
-        let (cube, history) = if self.device.is_gpu() {
+        let Repaired { cube, changes, history } = if self.device.is_gpu() {
             self.persist(Some(shape.pixels()), |device, max_pixels| {
                 in_parts(tile, Tiling::new(shape, max_pixels, Model::MARGIN), |part| {
                     solve(part.clone(), device)
@@ -89,7 +86,7 @@ impl<'a> Engine<'a> {
             solve(Observation { cube, background: tile.background.clone(), ..*tile }, &self.device)?
         };
         tile.cube = cube;
-        Ok(history)
+        Ok((changes, history))
     }
 
     /// Tries `work` until it gets past the GPU: on fewer pixels if it has `pixels`, then on the CPU.
@@ -124,8 +121,8 @@ fn choose(wish: DeviceChoice, samples: usize, settings: &Settings) -> DeviceChoi
 fn in_parts(
     whole: &Observation,
     parts: Tiling,
-    solve: impl Fn(&Observation) -> Result<(Cube, History)>,
-) -> Result<(Cube, History)> {
+    solve: impl Fn(&Observation) -> Result<Repaired>,
+) -> Result<Repaired> {
     if parts.is_single() {
         return solve(whole);
     }
@@ -136,12 +133,16 @@ fn in_parts(
         let background = part.window.positions().map(|(r, c)| whole.background[r * shape.cols + c]);
         let cube = whole.cube.crop(part.window);
         let origin = whole.origin.map(|[row, col]| [row + part.window.row, col + part.window.col]);
-        let (cube, history) =
+        let Repaired { cube, mut changes, history } =
             solve(&Observation { cube, background: background.collect(), origin })?;
-        mosaic.push(Samples::from(cube).crop(part.kept.within(part.window)), history)?;
+        let kept = part.kept.within(part.window);
+        changes.resize(cube.shape().samples(), 0);
+        let flags = Samples::new(cube.shape(), changes).crop(kept);
+        mosaic.push(Samples::from(cube).crop(kept), flags.bytes(), history)?;
     }
     let history = mosaic.histories().last().cloned().unwrap_or_default();
-    Ok((mosaic.read(shape.window())?.to_cube(&NoData::default()), history))
+    let cube = mosaic.read(shape.window())?.to_cube(&NoData::default());
+    Ok(Repaired { cube, changes: mosaic.flags(shape.window())?, history })
 }
 
 #[cfg(test)]
@@ -156,15 +157,22 @@ mod tests {
         let options = Options::new();
         let run = Run::new(&options);
         let mut engine = Engine::on(gpu.clone(), &run);
+        let flags =
+            |cube: &Cube| Vec::from_iter(cube.values().iter().map(|it| (it % 3.0) as u8 * 2));
         let copied = engine.persist(Some(shape.pixels()), |device, max_pixels| {
             in_parts(&whole, Tiling::new(shape, max_pixels, 8), |part| {
                 match device.is_gpu() && part.cube.shape().pixels() > capacity {
                     true => Err(Error::new(ErrorKind::Device, "it failed")),
-                    false => Ok((part.cube.clone(), History::default())),
+                    false => Ok(Repaired {
+                        cube: part.cube.clone(),
+                        changes: flags(&part.cube),
+                        history: History::default(),
+                    }),
                 }
             })
         });
-        assert_eq!(copied.unwrap().0, whole.cube);
+        let Repaired { cube, changes, .. } = copied.unwrap();
+        assert!(cube == whole.cube && changes == flags(&whole.cube));
         (engine.device().is_gpu(), run.warnings())
     }
 

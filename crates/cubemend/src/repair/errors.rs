@@ -67,6 +67,7 @@ pub(crate) fn estimate(
         })?;
         mosaic.push(
             as_stored(scene, &piece, &errors, tile.kept, keep_observed),
+            &[],
             History::default(),
         )?;
     }

@@ -2,29 +2,36 @@
 //!
 //! A small scene takes the same path as a large one. It is simply one tile.
 
+mod changes;
 mod engine;
 pub(crate) mod errors;
+mod flags;
 mod mosaic;
 pub(crate) mod overview;
 mod pipeline;
 mod plan;
+mod shared;
 mod state;
 mod stripes;
+mod tally;
 mod tiling;
 
 use std::slice;
 
 use cubemend_compute::Device;
-use cubemend_cube::{Cube, Samples};
+use cubemend_cube::{Cube, Observation, Samples, Window};
 use cubemend_io::{Header, Source};
 use cubemend_solver::{LineSums, Model, Settings, unused_settings};
 
+pub(crate) use changes::Changes;
 use engine::Engine;
 pub(crate) use mosaic::Mosaic;
 use overview::{Means, Overview};
 use plan::Plan;
+pub(crate) use shared::SharedModel;
 use state::StoredTiles;
 pub(crate) use state::{History, StateFile};
+pub(crate) use tally::Tally;
 use tiling::Tiling;
 
 use crate::run::Run;
@@ -35,6 +42,8 @@ use crate::{Error, ErrorKind, Result, Stage};
 pub(crate) struct Outcome {
     pub model: Model,
     pub mosaic: Mosaic,
+    /// `None` if some tiles come from a release that did not record its changes.
+    pub tally: Option<Tally>,
     tiling: Tiling,
     /// How many of its tiles an earlier run had finished.
     pub resumed_tiles: usize,
@@ -49,18 +58,28 @@ impl Outcome {
     }
 }
 
-/// Repairs `scene`. With a `state` file the tiles are kept there, and else in memory.
-pub(crate) fn repair(scene: &Scene, state: Option<&StateFile>, run: &Run) -> Result<Outcome> {
+/// Repairs `scene`. With a `state` file the tiles are kept there, and else in memory. Without a
+/// `shared` model, it gets its own.
+pub(crate) fn repair(
+    scene: &Scene,
+    state: Option<&StateFile>,
+    shared: Option<&SharedModel>,
+    run: &Run,
+) -> Result<Outcome> {
     let mut engine = Engine::for_scene(scene.header().shape, run)?;
-    let identity = state::identity(scene, engine.device(), &run.options.recipe);
+    let batch = shared.map(SharedModel::digest);
+    let identity = state::identity(scene, engine.device(), &run.options.recipe, batch);
     let begun = state.map(|state| state.reopen(&identity, run)).transpose()?.flatten();
     let (tiling, mut stored) = begun.unzip();
-    let model = fit_to_scene(scene, &mut engine, run)?;
+    let model = match shared {
+        Some(shared) => shared.for_scene(scene, &mut engine, run)?,
+        None => fit_to_scene(scene, &mut engine, run)?,
+    };
     let plan = Plan::new(scene, model, tiling, engine.device(), run);
     if stored.is_none() && !plan.tiling.is_single() {
         stored = state.map(|state| state.create(identity, plan.tiling)).transpose()?;
     }
-    solve(scene, plan, stored, None, engine, run)
+    solve(scene, scene.header().shape.window(), plan, stored, None, engine, run)
 }
 
 /// The model that a repair of `scene` would use.
@@ -84,15 +103,18 @@ pub(crate) fn repair_means(means: Means, model: &Model, run: &Run) -> Result<Cub
     means.repair(model, &mut Engine::open(run)?, run)
 }
 
-/// Repairs a part of the scene that `model` was fitted to, and that any `overview` shows.
+/// Repairs a part of the scene that `model` was fitted to, and that any `overview` shows. All but
+/// its `own` pixels are margin.
 pub(crate) fn with_model(
     part: &Scene,
+    own: Window,
     model: Model,
     overview: Option<Overview>,
     run: &Run,
 ) -> Result<Outcome> {
     let engine = Engine::open(run)?;
-    solve(part, Plan::new(part, model, None, engine.device(), run), None, overview, engine, run)
+    let plan = Plan::new(part, model, None, engine.device(), run);
+    solve(part, own, plan, None, overview, engine, run)
 }
 
 pub(crate) fn nothing_observed() -> Error {
@@ -114,17 +136,30 @@ fn fit(parts: &[Scene], engine: &mut Engine, run: &Run) -> Result<Model> {
     for part in parts {
         crops.extend(part.crops(run)?);
     }
+    fit_to_crops(&crops, first, engine, run)
+}
+
+/// The `crops` have the bands and units of `first`.
+fn fit_to_crops(
+    crops: &[Observation],
+    first: &Scene,
+    engine: &mut Engine,
+    run: &Run,
+) -> Result<Model> {
     let settings = &run.options.recipe.solver;
-    for name in unused_settings(settings) {
+    // The share of the noise is no setting of a method: it holds for all of them.
+    for name in unused_settings(&Settings { denoise: None, ..settings.clone() }) {
         let option = name.replace("ablation", "ablate").replace('_', "-");
         run.warn(format!("--{option} has no effect on {} with these settings", settings.method));
     }
     let noise = settings.noise.map(|noise| (f64::from(noise) * first.units().scale()) as f32);
-    engine.fit(&crops, &first.band_positions(), &Settings { noise, ..settings.clone() })
+    engine.fit(crops, &first.band_positions(), &Settings { noise, ..settings.clone() })
 }
 
+/// Only the `own` pixels count in the tally.
 fn solve(
     scene: &Scene,
+    own: Window,
     plan: Plan,
     stored: Option<StoredTiles>,
     overview: Option<Overview>,
@@ -140,6 +175,7 @@ fn solve(
     };
     pipeline::fill(&mut mosaic, scene, &plan, overview.as_ref(), &mut engine, run)?;
     Ok(Outcome {
+        tally: Tally::of(scene, &mosaic, own)?,
         model: plan.model,
         tiling: plan.tiling,
         mosaic,

@@ -1,9 +1,12 @@
 //! The repaired tiles, read as one cube.
 
-use cubemend_cube::{NoData, Samples, Window};
+use std::path::PathBuf;
+
+use cubemend_cube::{NoData, SampleType, Samples, Window};
 use cubemend_io::{Header, Source};
 
-use super::state::{History, StoredTiles};
+use super::flags;
+use super::state::{History, Layer, StoredTiles};
 use super::tiling::{Tile, Tiling};
 use crate::Result;
 
@@ -19,7 +22,8 @@ pub(crate) struct Mosaic {
 }
 
 enum Store {
-    Memory(Vec<Samples>),
+    /// The samples of each tile, and its packed flags if any is set.
+    Memory(Vec<(Samples, Option<Samples>)>),
     Disk(StoredTiles),
 }
 
@@ -42,29 +46,74 @@ impl Mosaic {
         &self.histories
     }
 
-    /// Adds the next tile, given the samples of its `kept` window.
-    pub(super) fn push(&mut self, samples: Samples, history: History) -> Result<()> {
+    /// Adds the next tile, given the samples of its `kept` window and their flags, if they have any.
+    pub(super) fn push(&mut self, samples: Samples, flags: &[u8], history: History) -> Result<()> {
+        let flags = flags::pack(flags, samples.shape());
         match &mut self.store {
-            Store::Memory(tiles) => tiles.push(samples),
-            Store::Disk(tiles) => tiles.push(&samples, &history)?,
+            Store::Memory(tiles) => tiles.push((samples, flags)),
+            Store::Disk(tiles) => tiles.push(&samples, flags.as_ref(), &history)?,
         }
         self.histories.push(history);
         Ok(())
     }
 
-    /// The samples of `part` of tile number `index`.
-    fn read_tile(&self, index: usize, part: Window) -> cubemend_io::Result<Samples> {
+    /// Notes that these outputs have been written from it, so that a resumed run may replace them.
+    pub fn note_written(&mut self, outputs: &[PathBuf]) -> Result<()> {
+        match &mut self.store {
+            Store::Memory(_) => Ok(()),
+            Store::Disk(tiles) => tiles.note_written(outputs),
+        }
+    }
+
+    /// Whether its tiles say what was replaced and destriped. Those of an older state do not.
+    pub fn has_flags(&self) -> bool {
+        !matches!(&self.store, Store::Disk(tiles) if !tiles.has_flags())
+    }
+
+    /// For each sample of `window`, whether any tile that has a say in it replaced or destriped it.
+    pub(super) fn flags(&self, window: Window) -> cubemend_io::Result<Vec<u8>> {
+        Ok(flags::unpack(&self.packed_flags(window)?, self.header.shape.bands))
+    }
+
+    pub(super) fn packed_flags(&self, window: Window) -> cubemend_io::Result<Samples> {
+        let mut whole = self.zeros(Layer::Flags, window);
+        for (index, tile) in self.tiles.iter().enumerate() {
+            let Some(part) = tile.kept.overlap(window) else { continue };
+            let (mut own, place) =
+                (self.read_tile(index, Layer::Flags, part)?, part.within(window));
+            let others = whole.crop(place);
+            own.bytes_mut().iter_mut().zip(others.bytes()).for_each(|(own, other)| *own |= other);
+            whole.paste(place.row, place.col, &own);
+        }
+        Ok(whole)
+    }
+
+    fn zeros(&self, layer: Layer, window: Window) -> Samples {
+        let Header { shape, sample_type, .. } = self.header;
+        match layer {
+            Layer::Samples => Samples::zeros(window.shape(shape.bands), sample_type),
+            Layer::Flags => {
+                Samples::zeros(window.shape(flags::bytes_per_pixel(shape.bands)), SampleType::U8)
+            }
+        }
+    }
+
+    /// One `layer` of `part` of tile number `index`.
+    fn read_tile(&self, index: usize, layer: Layer, part: Window) -> cubemend_io::Result<Samples> {
         let kept = self.tiles[index].kept;
         let part = part.within(kept);
-        let stored = match &self.store {
-            Store::Memory(tiles) => return Ok(tiles[index].crop(part)),
-            Store::Disk(tiles) => tiles,
+        let stored = match (&self.store, layer) {
+            (Store::Memory(tiles), Layer::Samples) => return Ok(tiles[index].0.crop(part)),
+            (Store::Memory(tiles), Layer::Flags) => {
+                let flags = tiles[index].1.as_ref();
+                return Ok(flags.map_or_else(|| self.zeros(layer, part), |it| it.crop(part)));
+            }
+            (Store::Disk(tiles), _) => tiles,
         };
-        let Header { shape, sample_type, .. } = self.header;
-        let mut samples = Samples::zeros(part.shape(shape.bands), sample_type);
-        let pixel = shape.bands * sample_type.size();
+        let mut samples = self.zeros(layer, part);
+        let pixel = samples.shape().bands * samples.sample_type().size();
         for (row, line) in part.row_range().zip(samples.bytes_mut().chunks_mut(part.cols * pixel)) {
-            stored.read_at(index, (row * kept.cols + part.col) * pixel, line)?;
+            stored.read_at(index, layer, (row * kept.cols + part.col) * pixel, line)?;
         }
         Ok(samples)
     }
@@ -81,7 +130,7 @@ impl Source for Mosaic {
         let mut totals = vec![0.0; window.rows * window.cols];
         for (index, tile) in self.tiles.iter().enumerate() {
             let Some(part) = tile.kept.overlap(window) else { continue };
-            let mut samples = self.read_tile(index, part)?;
+            let mut samples = self.read_tile(index, Layer::Samples, part)?;
             // A running weighted mean: what is there already keeps this share of each pixel.
             let old_share = |(row, col)| {
                 let total = &mut totals[window.index_of(row, col).expect("the part is inside")];
@@ -126,7 +175,7 @@ fn blend<T: cubemend_cube::Sample>(
 
 #[cfg(test)]
 mod tests {
-    use cubemend_cube::{SampleType, Shape};
+    use cubemend_cube::Shape;
 
     use super::*;
 
@@ -139,7 +188,7 @@ mod tests {
         for (index, tile) in tiling.tiles().enumerate() {
             let shape = tile.kept.shape(1);
             let level = vec![(index % 2) as f32; shape.samples()];
-            mosaic.push(Samples::new(shape, level), History::default()).unwrap();
+            mosaic.push(Samples::new(shape, level), &[], History::default()).unwrap();
         }
         let whole = mosaic.read(shape.window()).unwrap();
         let at = |row: usize, col: usize| whole.get(row * shape.cols + col);

@@ -31,12 +31,14 @@ pub(super) fn fill(
         let mut history = History::default();
         if has_work(&piece, tile, keep_observed) {
             let monitor = run.monitor(Stage::Repair, index, total);
-            history = engine.repair(&plan.model, &mut piece.observation, &monitor)?;
+            (piece.changes, history) =
+                engine.repair(&plan.model, &mut piece.observation, &monitor)?;
         }
         Ok((tile, piece, history))
     };
     let mut store = |(tile, piece, history): (Tile, Piece, History)| {
-        mosaic.push(scene.merge(&piece, &piece.observation.cube, tile.kept, keep_observed), history)
+        let (samples, flags) = scene.merge(&piece, tile.kept, &run.options.recipe);
+        mosaic.push(samples, &flags, history)
     };
 
     // The last is let go before the next is read, so there are never more than two pieces.

@@ -44,6 +44,7 @@ fn pipeline_bytes(scene: &Scene) -> usize {
     let stored = header.shape.bands * header.sample_type.size();
     let (values, holes) = (header.shape.bands * size_of::<f32>(), scene.bands().len());
     let made = header.shape.bands * scene.output().sample_type.size();
+    let flags = header.shape.bands;
     // One piece is being solved. The other is being read, or stored with the samples made of it.
-    2 * (stored + values + holes) + made
+    2 * (stored + values + holes + flags) + made + flags
 }

@@ -6,9 +6,9 @@ use cubemend_cube::{SampleType, Shape};
 use cubemend_solver::Findings;
 use serde::{Deserialize, Serialize};
 
-use super::{Contents, FillError, Measured, Report, VERSION};
+use super::{Contents, Done, FillError, Measured, Report, VERSION};
 use crate::options::Recipe;
-use crate::repair::{History, Outcome};
+use crate::repair::{History, Outcome, Tally};
 use crate::run::Run;
 use crate::scene::{DefectCounts, Missing, Units};
 use crate::stopwatch::Lap;
@@ -20,6 +20,7 @@ pub(crate) struct Account {
     stages: Vec<Lap>,
     devices: Vec<String>,
     residuals: Vec<History>,
+    tally: Tally,
     warnings: Vec<String>,
 }
 
@@ -31,6 +32,7 @@ impl Account {
             stages: run.laps(),
             devices: outcome.iter().map(|it| it.device.to_string()).collect(),
             residuals: outcome.map(|it| it.mosaic.histories().to_vec()).unwrap_or_default(),
+            tally: outcome.and_then(|it| it.tally.clone()).unwrap_or_default(),
             warnings: run.warnings(),
         }
     }
@@ -40,22 +42,16 @@ impl Account {
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Totals {
     pub shape: Shape,
-    sample_type: SampleType,
-    missing: Missing,
-    defects: DefectCounts,
-    done: Account,
+    pub sample_type: SampleType,
+    /// The bands that take part.
+    pub bands: Vec<usize>,
+    pub missing: Missing,
+    pub defects: DefectCounts,
+    pub sparse_counts: bool,
+    pub done: Account,
 }
 
 impl Totals {
-    pub fn new(
-        shape: Shape,
-        sample_type: SampleType,
-        missing: Missing,
-        defects: DefectCounts,
-    ) -> Self {
-        Self { shape, sample_type, missing, defects, done: Account::default() }
-    }
-
     pub fn warn(&mut self, warnings: impl IntoIterator<Item = String>) {
         add_new(&mut self.done.warnings, warnings);
     }
@@ -64,6 +60,7 @@ impl Totals {
         self.done.seconds += step.seconds;
         step.stages.into_iter().for_each(|lap| lap.add_to(&mut self.done.stages));
         self.done.residuals.extend(step.residuals);
+        self.done.tally.add(&step.tally);
         add_new(&mut self.done.devices, step.devices);
         self.warn(step.warnings);
     }
@@ -78,14 +75,13 @@ fn add_new(known: &mut Vec<String>, lines: impl IntoIterator<Item = String>) {
 }
 
 impl Report {
-    /// Every band of an array takes part, so the model's bands are the scene's.
     pub(crate) fn of_chunks(
         totals: Totals,
         findings: &Findings,
         units: &Units,
         recipe: &Recipe,
     ) -> Self {
-        let Totals { shape, sample_type, missing, defects, done } = totals;
+        let Totals { shape, sample_type, bands, missing, defects, sparse_counts, done } = totals;
         Self(Box::new(Contents {
             version: VERSION,
             cubemend: env!("CARGO_PKG_VERSION"),
@@ -95,18 +91,15 @@ impl Report {
             shape,
             sample_type,
             settings: recipe.clone(),
+            done: Done::new(findings, Some(&done.tally), units, &bands, shape.bands, recipe),
             device: done.devices.join(", "),
             seconds: done.seconds,
             stages: done.stages,
             missing,
-            interpolated_bands: findings.empty_bands.clone(),
+            interpolated_bands: findings.empty_bands.iter().map(|&index| bands[index]).collect(),
             defects,
-            measured: Measured::in_units(
-                findings,
-                units,
-                &Vec::from_iter(0..shape.bands),
-                shape.bands,
-            ),
+            sparse_counts,
+            measured: Measured::in_units(findings, units, &bands, shape.bands),
             fill_error: FillError::new(findings, units),
             tiles: done.residuals.len(),
             resumed_tiles: 0,

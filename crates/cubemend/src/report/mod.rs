@@ -1,6 +1,7 @@
 //! What a repair found and did.
 
 mod chunks;
+mod done;
 mod sensor;
 mod summary;
 pub(crate) mod words;
@@ -13,10 +14,11 @@ use cubemend_solver::Findings;
 use serde::Serialize;
 
 pub(crate) use chunks::{Account, Totals};
+use done::Done;
 pub(crate) use sensor::Measured;
 
 use crate::options::Recipe;
-use crate::repair::{History, Outcome};
+use crate::repair::{History, Outcome, SharedModel};
 use crate::run::Run;
 use crate::scene::{DefectCounts, Missing, Scene, Units};
 use crate::stopwatch::Lap;
@@ -41,12 +43,15 @@ struct Contents {
     #[serde(rename = "type")]
     sample_type: SampleType,
     settings: Recipe,
+    done: Done,
     device: String,
     seconds: f64,
     stages: Vec<Lap>,
     missing: Missing,
     interpolated_bands: Vec<usize>,
     defects: DefectCounts,
+    /// Whether the counts are so sparse that some of the `defects` may be sound, but empty.
+    sparse_counts: bool,
     #[serde(flatten)]
     measured: Measured,
     fill_error: FillError,
@@ -74,6 +79,7 @@ impl Report {
     pub(crate) fn new(scene: &Scene, outcome: &Outcome, run: &Run, time: Duration) -> Self {
         let findings @ Findings { empty_bands, .. } = outcome.model.findings();
         let (header, bands, units) = (scene.header(), scene.bands(), scene.units());
+        let (recipe, tally) = (&run.options.recipe, outcome.tally.as_ref());
         let residuals = outcome.mosaic.histories().to_vec();
         Self(Box::new(Contents {
             version: VERSION,
@@ -83,13 +89,15 @@ impl Report {
             quality_file: header.quality_file.as_ref().map(|path| path.display().to_string()),
             shape: header.shape,
             sample_type: header.sample_type,
-            settings: run.options.recipe.clone(),
+            settings: recipe.clone(),
+            done: Done::new(findings, tally, units, bands, header.shape.bands, recipe),
             device: outcome.device.to_string(),
             seconds: time.as_secs_f64(),
             stages: run.laps(),
             missing: scene.missing(),
             interpolated_bands: empty_bands.iter().map(|&index| bands[index]).collect(),
             defects: scene.defects(),
+            sparse_counts: scene.is_sparse(),
             measured: Measured::new(findings, scene),
             fill_error: FillError::new(findings, units),
             tiles: residuals.len(),
@@ -99,7 +107,14 @@ impl Report {
         }))
     }
 
-    pub(crate) fn of_files(mut self, input: &Path, output: &Path) -> Self {
+    pub(crate) fn of_files(
+        mut self,
+        input: &Path,
+        output: &Path,
+        shared: Option<&SharedModel>,
+    ) -> Self {
+        let names = |it: &SharedModel| it.paths().map(|path| path.display().to_string()).collect();
+        self.0.done.model_inputs = shared.map(names);
         self.0.input = Some(input.display().to_string());
         self.0.output = Some(output.display().to_string());
         self
@@ -110,7 +125,7 @@ impl Report {
         self.0.missing.holes
     }
 
-    /// How many missing samples were left: outside the swath, or in bands that are flagged as bad.
+    /// How many missing samples were left: outside the swath, or in bands that pass through.
     pub fn unfilled_samples(&self) -> usize {
         self.0.missing.unfilled()
     }

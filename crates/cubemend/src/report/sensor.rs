@@ -79,8 +79,9 @@ impl Measured {
         self.sensor.as_ref().is_some_and(|sensor| !sensor.stripes.is_empty())
     }
 
-    /// `is_repaired` says whether the observed samples were, and is `None` if no repair was made.
-    pub fn write(&self, f: &mut Formatter<'_>, is_repaired: Option<bool>) -> fmt::Result {
+    /// If a `repair` was made, it says whether the faults were mended, and what became of the noise.
+    pub fn write(&self, f: &mut Formatter<'_>, repair: Option<(bool, &str)>) -> fmt::Result {
+        let (is_repaired, of_noise) = repair.unzip();
         let fate = |done: &str| match is_repaired {
             Some(true) => format!(", {done}"),
             Some(false) => ", kept".into(),
@@ -118,7 +119,8 @@ impl Measured {
                 [0, last / 2, last].map(|index| three_digits(levels[index]));
             let range =
                 if least == most { String::new() } else { format!(" ({least} to {most} by band)") };
-            f.line("noise", format_args!("{median}{range}{}", fate("removed")))?;
+            let fate = of_noise.map(|fate| format!(", {fate}")).unwrap_or_default();
+            f.line("noise", format_args!("{median}{range}{fate}"))?;
         }
         self.sensor
             .iter()

@@ -20,6 +20,9 @@ impl Display for Contents {
         if output_type != self.sample_type {
             cube += &format!(" → {output_type}");
         }
+        if let Some(window) = self.settings.window {
+            cube += &format!(", the window {window}");
+        }
         match (&self.input, &self.output) {
             (Some(input), Some(output)) => {
                 f.heading(format_args!("{input} → {output} ({cube})"))?
@@ -37,7 +40,7 @@ impl Display for Contents {
         if self.measured.has_stripes() && !self.settings.keep_observed {
             defects.lines = LineCounts { bands: defects.lines.bands, ..LineCounts::default() };
         }
-        match defect_list(defects).filter(|_| !self.settings.detect) {
+        match defect_list(defects).filter(|_| !self.settings.detect && !self.sparse_counts) {
             Some(defects) => f.line("hint", format_args!("--detect would also repair {defects}")),
             None => Ok(()),
         }
@@ -72,10 +75,9 @@ impl Contents {
             )?;
         }
         if missing.in_skipped_bands > 0 {
-            f.line(
-                "unfilled",
-                format_args!("{} in bad bands", count(missing.in_skipped_bands, "sample")),
-            )?;
+            let samples = count(missing.in_skipped_bands, "sample");
+            let kind = if missing.unselected_bands.is_empty() { "bad" } else { "untouched" };
+            f.line("unfilled", format_args!("{samples} in {kind} bands"))?;
         }
         if !missing.skipped_bands.is_empty() {
             f.line(
@@ -83,11 +85,16 @@ impl Contents {
                 format_args!("{}, being flagged as bad", band_list(&missing.skipped_bands)),
             )?;
         }
-        Ok(())
+        if !missing.unselected_bands.is_empty() {
+            let bands = band_list(&missing.unselected_bands);
+            f.line("untouched", format_args!("{bands}, being left out of --bands"))?;
+        }
+        self.done.write(f)
     }
 
     fn write_findings(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        self.measured.write(f, Some(!self.settings.keep_observed))?;
+        let of_noise = self.done.fate_of_noise(&self.measured.noise, &self.settings);
+        self.measured.write(f, Some((!self.settings.keep_observed, &of_noise)))?;
         match self.fill_error {
             _ if self.missing.holes == 0 => Ok(()),
             FillError { rmse: Some(rmse), .. } => {
@@ -105,7 +112,13 @@ impl Contents {
     }
 
     fn write_run(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        f.line("method", format_args!("{} on {}", self.settings.solver.method, self.device))?;
+        self.settings.range.map_or(Ok(()), |range| f.line("range", range))?;
+        let is_as_asked = self.done.method == self.settings.solver.method;
+        let but = if is_as_asked { "" } else { "; no network was trained" };
+        f.line("method", format_args!("{} on {}{but}", self.done.method, self.device))?;
+        if let Some(inputs) = &self.done.model_inputs {
+            f.line("model", format_args!("one for {}", count(inputs.len(), "input")))?;
+        }
         let tiles = match (self.tiles, self.resumed_tiles) {
             (1, _) => String::new(),
             (tiles, 0) => format!(" for {tiles} tiles"),

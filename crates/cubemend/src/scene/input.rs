@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use cubemend_cube::{Cube, NoData, Samples, Window};
+use cubemend_cube::{Cube, Metadata, NoData, Samples, Window};
 use cubemend_io::{Header, Mask, Source};
 
 use super::border::Border;
@@ -15,9 +15,15 @@ use crate::{BadBands, Error, ErrorKind, Result};
 pub(crate) struct Input {
     source: Box<dyn Source>,
     mask: Option<Mask>,
+    /// Where `source` lies in the cube that the mask is for.
+    window: Window,
     pub(super) no_data: NoData,
     /// The bands that take part in the repair.
     pub(super) bands: Vec<usize>,
+    /// The bands that `--bands` leaves out.
+    pub(super) unselected: Vec<usize>,
+    /// The gain and offset that every band is levelled to.
+    pub(super) base: (f64, f64),
     /// The places in `bands` of those whose values count as missing.
     dropped: Vec<usize>,
     pub(super) scaling: Scaling,
@@ -43,27 +49,44 @@ pub(super) struct Reading {
     pub missing_elsewhere: usize,
 }
 
+/// What turns the stored values of `band` into physical ones.
+pub(super) fn gain_and_offset(metadata: &Metadata, band: usize) -> (f64, f64) {
+    let of = |list: &Option<Vec<f64>>| list.as_ref().map(|list| list[band]);
+    (of(&metadata.gains).unwrap_or(1.0), of(&metadata.offsets).unwrap_or(0.0))
+}
+
 impl Input {
     pub fn new(source: Box<dyn Source>, mask: Option<Mask>, recipe: &Recipe) -> Result<Self> {
+        let whole = source.header().shape;
+        let window = recipe.window.map_or(Ok(whole.window()), |wanted| wanted.within(whole))?;
+        let source = cubemend_io::windowed(source, window);
         let Header { shape, sample_type, metadata, .. } = source.header();
-        let (flagged, good): (Vec<_>, Vec<_>) =
-            (0..shape.bands).partition(|&band| metadata.is_bad_band(band));
-        if good.is_empty() && recipe.bad_bands != BadBands::Repair {
+        let mut bands = match &recipe.bands {
+            Some(wanted) => wanted.among(shape.bands, metadata)?,
+            None => (0..shape.bands).collect(),
+        };
+        let unselected = (0..shape.bands).filter(|it| bands.binary_search(it).is_err()).collect();
+        let is_bad = |band: &usize| metadata.is_bad_band(*band);
+        if bands.iter().all(is_bad) && recipe.bad_bands != BadBands::Repair {
             let cause = "every band is flagged as bad; pass --bad-bands repair to use them anyway";
             return Err(Error::new(ErrorKind::Input, cause));
         }
-        let (bands, dropped) = match recipe.bad_bands {
-            BadBands::Keep => (good, Vec::new()),
-            BadBands::Repair => ((0..shape.bands).collect(), Vec::new()),
-            BadBands::Interpolate => ((0..shape.bands).collect(), flagged),
-        };
+        bands.retain(|band| !is_bad(band) || recipe.bad_bands != BadBands::Keep);
+        let is_dropped =
+            |&index: &usize| is_bad(&bands[index]) && recipe.bad_bands == BadBands::Interpolate;
+        let dropped = (0..bands.len()).filter(is_dropped).collect();
+        // Those of the first band, so that one gain and offset for all changes nothing.
+        let base = gain_and_offset(metadata, bands[0]);
         let values = metadata.no_data.iter().chain(&recipe.no_data).copied();
         let no_data = NoData::new(values, *sample_type);
         Ok(Self {
             source,
             mask,
+            window,
             no_data,
             bands,
+            unselected,
+            base,
             dropped,
             scaling: Scaling::default(),
             is_scaling_pinned: false,
@@ -97,7 +120,9 @@ impl Input {
 
     pub(super) fn read(&self, window: Window) -> cubemend_io::Result<Reading> {
         let samples = self.source.read(window)?;
-        let observed = self.mask.as_ref().map(|mask| mask.read(window)).transpose()?;
+        let (row, col) = (self.window.row + window.row, self.window.col + window.col);
+        let observed = self.mask.as_ref().map(|mask| mask.read(Window { row, col, ..window }));
+        let observed = observed.transpose()?;
         let (mut all, hidden) =
             (self.scaling.apply(&samples, &self.no_data), self.header().hidden(window)?);
         let unseen =

@@ -1,10 +1,11 @@
 //! From repaired values to the samples of the output.
 
-use cubemend_cube::{Cube, NoData, Rounding, Samples, Window};
+use cubemend_cube::{NoData, Rounding, Samples, Window};
 use cubemend_io::Header;
+use cubemend_solver::change::{DESTRIPED, REPLACED};
 
 use super::{Piece, Scene};
-use crate::options::Recipe;
+use crate::options::{Recipe, ValueRange};
 
 impl Scene {
     /// The input's header in the output's type. It declares the no-data value of what stays unfilled.
@@ -23,30 +24,39 @@ impl Scene {
         header
     }
 
-    /// The output's samples for `part` of a piece, with `repaired` in the holes. The observed ones are
-    /// replaced too, unless `keep_observed`.
-    pub fn merge(
-        &self,
-        piece: &Piece,
-        repaired: &Cube,
-        part: Window,
-        keep_observed: bool,
-    ) -> Samples {
+    /// The output's samples for `part` of a repaired piece, and the flags of those that were replaced
+    /// or destriped.
+    pub fn merge(&self, piece: &Piece, part: Window, recipe: &Recipe) -> (Samples, Vec<u8>) {
         let (all_bands, bands) = (self.header().shape.bands, self.bands().len());
         let mut merged = Samples::zeros(part.shape(all_bands), self.output.sample_type);
-        let mut rounding = Rounding::new(all_bands);
+        let mut flags = vec![0; merged.shape().samples()];
+        let (mut rounding, keeps_noise) = (Rounding::new(all_bands), recipe.keeps_noise());
         // Where a value is NaN, the stored sample stays.
         let mut values = vec![f64::NAN; part.cols * all_bands];
-        for line in part.blocks(1, part.cols) {
-            for ((row, col), target) in line.positions().zip(values.chunks_exact_mut(all_bands)) {
-                let start = piece.window.index_of(row, col).expect("the part is inside") * bands;
-                let whole = !keep_observed && !self.background.contains(row, col);
-                let news = repaired.values()[start..].iter().zip(&piece.holes[start..]);
-                for (index, (&band, (&value, &is_hole))) in
-                    self.bands().iter().zip(news).enumerate()
-                {
-                    target[band] =
-                        if whole | is_hole { self.units.stored(index, value) } else { f64::NAN };
+        for (line, flags) in part.blocks(1, part.cols).zip(flags.chunks_exact_mut(values.len())) {
+            let spectra = values.chunks_exact_mut(all_bands).zip(flags.chunks_exact_mut(all_bands));
+            for ((row, col), (values, flags)) in line.positions().zip(spectra) {
+                let pixel = piece.window.index_of(row, col).expect("the part is inside");
+                let only_fills = recipe.keep_observed || self.background.contains(row, col);
+                for (index, &band) in self.bands().iter().enumerate() {
+                    let at = pixel * bands + index;
+                    let is_hole = piece.holes[at];
+                    if !is_hole && !only_fills {
+                        let change = piece.changes.get(at);
+                        flags[band] = change.map_or(0, |change| change & (REPLACED | DESTRIPED));
+                    }
+                    let is_new = is_hole || flags[band] != 0 || !(only_fills || keeps_noise);
+                    values[band] = match (is_new, self.output.range) {
+                        (true, range) => {
+                            let value = piece.observation.cube.values()[at];
+                            let value = self.units.stored(index, value);
+                            range.map_or(value, |range| value.clamp(range.min, range.max))
+                        }
+                        (false, Some(range)) if !only_fills => {
+                            crossed_bound(piece.samples.get(pixel * all_bands + band), range)
+                        }
+                        (false, _) => f64::NAN,
+                    };
                 }
             }
             let mut samples =
@@ -54,6 +64,12 @@ impl Scene {
             rounding.store(&mut samples, &values, &self.output.no_data);
             merged.paste(line.row - part.row, 0, &samples);
         }
-        merged
+        (merged, flags)
     }
+}
+
+/// The bound that `value` lies beyond, or NaN if it is within `range`.
+fn crossed_bound(value: f64, range: ValueRange) -> f64 {
+    let inside = value.clamp(range.min, range.max);
+    if inside == value { f64::NAN } else { inside }
 }

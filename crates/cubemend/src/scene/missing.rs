@@ -25,6 +25,8 @@ pub(crate) struct Missing {
     pub empty_bands: Vec<usize>,
     /// The bands that pass through, being flagged as bad.
     pub skipped_bands: Vec<usize>,
+    /// The bands that pass through, being left out of `--bands`.
+    pub unselected_bands: Vec<usize>,
     /// The samples in the swath that the mask marks, and those that it does not.
     #[serde(skip)]
     by_mask: [usize; 2],
@@ -79,10 +81,13 @@ impl Scene {
     pub fn missing(&self) -> Missing {
         let (shape, bands) = (self.header().shape, self.bands());
         let empty = (0..bands.len()).filter(|&index| !self.is_band_observed(index));
+        let unselected = &self.input.unselected;
+        let is_skipped = |band: &usize| [bands, unselected].iter().all(|it| !it.contains(band));
         let mut missing = Missing {
             in_skipped_bands: self.survey.missing_elsewhere,
             empty_bands: empty.map(|index| bands[index]).collect(),
-            skipped_bands: (0..shape.bands).filter(|b| bands.binary_search(b).is_err()).collect(),
+            skipped_bands: (0..shape.bands).filter(is_skipped).collect(),
+            unselected_bands: unselected.clone(),
             ..Missing::default()
         };
         for (row, col) in shape.window().positions() {

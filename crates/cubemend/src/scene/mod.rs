@@ -3,8 +3,10 @@
 //! A [`Scene`] is read once to find out, and after that by window. What it keeps in between is a
 //! few bytes for each pixel and nothing for each sample.
 
+mod axes;
 mod background;
 mod border;
+mod bounds;
 mod crops;
 mod defects;
 mod detect;
@@ -17,6 +19,7 @@ mod output;
 mod pass;
 mod sample;
 mod scaling;
+mod standard;
 mod survey;
 mod units;
 
@@ -32,6 +35,7 @@ pub(crate) use missing::Missing;
 use output::Output;
 pub(crate) use pass::{pass, strips};
 pub(crate) use scaling::Scaling;
+pub(crate) use standard::Standard;
 pub(crate) use survey::Pixel;
 use survey::Survey;
 pub(crate) use units::Units;
@@ -60,12 +64,16 @@ pub(crate) struct Piece {
     pub observation: Observation,
     /// For each sample of the observation, whether it is to be filled.
     pub holes: Vec<bool>,
+    /// For each, the flags that the solver has given it. It is empty if there are none.
+    pub changes: Vec<u8>,
 }
 
 impl Scene {
     pub fn survey(input: Input, run: &Run) -> Result<Self> {
         let scene = Self::survey_part(input, run)?;
         scene.missing().doubt_mask(run);
+        scene.doubt_range(run);
+        scene.doubt_axes(run)?;
         Ok(scene)
     }
 
@@ -74,6 +82,9 @@ impl Scene {
         let scene = Self::with_defects(input, run)?;
         if scene.survey.hidden.is_some() && run.options.recipe.fill_background {
             run.warn("the file's alpha or mask band is kept, and so hides the filled background");
+        }
+        if run.options.recipe.detect && scene.defects.flat_pixels > 0 && scene.is_sparse() {
+            run.warn("the counts are sparse, so --detect may take sound but empty pixels for dead");
         }
         let is_narrowed = scene.output.sample_type != scene.header().sample_type
             && scene.output.sample_type == SampleType::F32;
@@ -131,6 +142,24 @@ impl Scene {
         let is_background =
             |row, col| outside.contains(row, col) && self.survey.blank.contains(row, col);
         Self { background: Region::from_fn(rows, cols, is_background), origin, ..self }
+    }
+
+    /// Moves it to `origin` in a larger scene.
+    pub fn placed_at(self, origin: [usize; 2]) -> Self {
+        Self { origin, ..self }
+    }
+
+    /// Well-observed squares from all over it, of about this many `pixels` in all.
+    pub fn sample_windows(&self, pixels: usize, side: usize) -> Vec<Window> {
+        let live_bands = self.survey.bands.iter().filter(|band| band.observed > 0).count();
+        let observed =
+            |row, col| (!self.is_unwanted(row, col)).then(|| self.survey.pixel(row, col).observed);
+        crop_windows(self.header().shape.window(), pixels, side, live_bands, observed)
+    }
+
+    /// Whether it holds counts so sparse that sound pixels and lines may be empty, and so look dead.
+    pub fn is_sparse(&self) -> bool {
+        self.survey.sample.is_sparse()
     }
 
     pub fn header(&self) -> &Header {
@@ -224,6 +253,7 @@ impl Scene {
         self.units.level(&mut cube);
         let background = window.positions().map(|(row, col)| self.is_unwanted(row, col)).collect();
         let origin = Some([self.origin[0] + window.row, self.origin[1] + window.col]);
-        Ok(Piece { window, samples, observation: Observation { cube, background, origin }, holes })
+        let observation = Observation { cube, background, origin };
+        Ok(Piece { window, samples, observation, holes, changes: Vec::new() })
     }
 }

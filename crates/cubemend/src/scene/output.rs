@@ -2,14 +2,17 @@
 
 use cubemend_cube::{NoData, SampleType};
 
+use super::bounds;
 use super::input::Input;
-use crate::options::Recipe;
+use crate::options::{Recipe, ValueRange};
 use crate::{Error, ErrorKind, Result};
 
 /// The output's type, and the values that are missing in it. Its units are the input's.
 pub(crate) struct Output {
     pub sample_type: SampleType,
     pub no_data: NoData,
+    /// The bounds of `--range`, as values of this type.
+    pub range: Option<ValueRange>,
 }
 
 impl Output {
@@ -18,8 +21,12 @@ impl Output {
         let peak = peak + input.scaling.origins.iter().fold(0.0, |most, it| it.abs().max(most));
         let from = input.header().sample_type;
         let to = recipe.output_type.for_input(from);
+        let with = |no_data: NoData| {
+            let range = recipe.range.map(|range| bounds::storable(range, to, &no_data));
+            Ok(Self { sample_type: to, range: range.transpose()?, no_data })
+        };
         let (least, greatest, digits) = match to {
-            _ if to == from => return Ok(Self { sample_type: to, no_data: input.no_data.clone() }),
+            _ if to == from => return with(input.no_data.clone()),
             SampleType::F32 => (f32::MIN_POSITIVE.into(), f32::MAX.into(), f32::MANTISSA_DIGITS),
             _ => (0.0, f64::MAX, f64::MANTISSA_DIGITS),
         };
@@ -30,7 +37,7 @@ impl Output {
         } else if recipe.keep_observed && !is_exact {
             format!("{to} cannot hold its {from} samples exactly, as --keep-observed promises")
         } else {
-            return Ok(Self { sample_type: to, no_data: input.no_data.cast(to) });
+            return with(input.no_data.cast(to));
         };
         Err(Error::new(ErrorKind::Input, format!("{cause}; leave out --output-type")))
     }

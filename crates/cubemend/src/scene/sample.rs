@@ -8,6 +8,9 @@ use super::input::{Input, Reading};
 const SPECTRA: usize = 1024;
 const VALUES: usize = 1 << 19;
 
+/// Counts are sparse if more than this share of the spectra that have any are mostly zeros.
+const FAINT_SHARE: f64 = 0.05;
+
 /// The stored values of the bands that take part, with NaN for those that are missing.
 pub(super) type Spectrum = Vec<f64>;
 
@@ -47,6 +50,14 @@ impl Sample {
 
     pub fn spectra(&self) -> impl Iterator<Item = &Spectrum> + Clone {
         self.inside.iter().chain(&self.edge)
+    }
+
+    /// Whether they are counts so sparse that a sound pixel may have none at all.
+    pub fn is_sparse(&self) -> bool {
+        let zeros = |spectrum: &Spectrum| spectrum.iter().filter(|&&value| value == 0.0).count();
+        let counting = self.spectra().filter(|it| it.iter().any(|&value| value.abs() > 0.0));
+        let faint = counting.clone().filter(|it| 2 * zeros(it) > it.len());
+        faint.count() as f64 > FAINT_SHARE * counting.count() as f64
     }
 }
 

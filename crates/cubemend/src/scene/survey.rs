@@ -32,7 +32,7 @@ pub(super) struct Survey {
     pub digest: u64,
     /// The furthest that an observed value is from its origin, as stored.
     pub peak: f64,
-    sample: Sample,
+    pub sample: Sample,
 }
 
 /// How many of a pixel's samples are observed, and how many the mask marks.

@@ -3,7 +3,7 @@
 use cubemend_cube::Cube;
 use serde::{Deserialize, Serialize};
 
-use super::input::Input;
+use super::input::{Input, gain_and_offset};
 use super::scaling::Scaling;
 
 /// The solver's values are the stored ones, but for two things. They are scaled to suit
@@ -23,13 +23,10 @@ const UNCHANGED: (f32, f32) = (1.0, 0.0);
 impl Units {
     pub(super) fn of(input: &Input) -> Self {
         let (metadata, scale) = (&input.header().metadata, input.scaling.factor);
-        let gain = |band: usize| metadata.gains.as_ref().map_or(1.0, |gains| gains[band]);
-        let offset = |band: usize| metadata.offsets.as_ref().map_or(0.0, |offsets| offsets[band]);
-        // In the units of the first band, so that one gain and offset for all changes nothing.
-        let first = input.bands[0];
+        let (base_gain, base_offset) = input.base;
         let level = |&band: &usize| {
-            let shift = (offset(band) - offset(first)) / gain(first) * scale;
-            ((gain(band) / gain(first)) as f32, shift as f32)
+            let (gain, offset) = gain_and_offset(metadata, band);
+            ((gain / base_gain) as f32, ((offset - base_offset) / base_gain * scale) as f32)
         };
         let mut levels: Vec<_> = input.bands.iter().map(level).collect();
         let is_sound =

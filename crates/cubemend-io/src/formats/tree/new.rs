@@ -12,10 +12,10 @@ use crate::error::listing;
 use crate::notes::{self, Names, Notes, Value};
 use crate::plan::OutputPlan;
 use crate::text::print;
-use crate::{Axis, Format, Header, Layout};
+use crate::{Axis, Format, Header, Layout, flags};
 
 /// The attributes that mean something only on the variable itself.
-const OF_VARIABLE: Names = &["units", "long_name", "standard_name"];
+const OF_VARIABLE: Names = &["units", "long_name", "standard_name", flags::MEANINGS];
 
 /// Whose customs a new tree follows.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -90,6 +90,10 @@ pub fn describe(header: &Header, flavour: Flavour) -> Draft {
     add_notes(&mut draft, header);
     for (key, text) in header.metadata.extra.iter().filter(|(key, _)| is_attribute(key)) {
         match OF_VARIABLE.contains(&key.as_str()) {
+            _ if key == flags::MASKS => {
+                let masks = Data::cast(flags::masks(text), header.sample_type);
+                draft.cube().attributes.set(key, masks);
+            }
             true => draft.cube().attributes.set_text(key, text),
             false => draft.outline.root_mut().set_text(key, text),
         }

@@ -1,6 +1,6 @@
 //! The state of cubemend 0.1.
 //!
-//! It has two records in place of the preamble. Its tiles are stored as they are now, so a resumed
+//! It has two records in place of the preamble. Its tiles are stored as in format 2, and a resumed
 //! run appends to it, and it stays of format 1 however often it is interrupted.
 
 use serde::Deserialize;
@@ -69,6 +69,7 @@ pub fn preamble(journal: &Journal) -> Result<Preamble> {
         good_bands,
     };
     let Steps { step: (rows, cols), margin } = journal.read_json::<SecondRecord>(1)?.tiling;
-    let (identity, grid) = (Identity { input, device, options }, Grid { rows, cols, margin });
+    let (identity, grid) =
+        (Identity { input, device, options, batch: None }, Grid { rows, cols, margin });
     Ok(Preamble { release, identity, grid })
 }

@@ -7,6 +7,7 @@ mod schema;
 mod tests;
 mod tiles;
 
+use std::cell::LazyCell;
 use std::path::{Path, PathBuf};
 use std::{fs, io};
 
@@ -18,8 +19,9 @@ use serde_json::json;
 use journal::Journal;
 use schema::{Choices, FORMAT, Fingerprint, Grid, Identity, Preamble};
 pub(crate) use tiles::History;
-pub(super) use tiles::StoredTiles;
+pub(super) use tiles::{Layer, StoredTiles};
 
+use super::flags;
 use super::tiling::Tiling;
 use crate::error::printable;
 use crate::options::Recipe;
@@ -33,15 +35,30 @@ const RELEASE: &str = env!("CARGO_PKG_VERSION");
 pub(crate) struct StateFile {
     path: PathBuf,
     resume: bool,
+    /// Whether a state without flags is of no use.
+    needs_flags: bool,
 }
 
 impl StateFile {
-    pub fn beside(output: &Path, resume: bool) -> Self {
-        Self { path: output.with_added_extension("cubemend-state"), resume }
+    pub fn beside(output: &Path, resume: bool, needs_flags: bool) -> Self {
+        Self { path: output.with_added_extension("cubemend-state"), resume, needs_flags }
     }
 
     pub fn path(&self) -> &Path {
         &self.path
+    }
+
+    /// Those of the `outputs` that the run to resume has left behind, and that this one may replace.
+    /// The files of the `cube` that the state is named for always are.
+    pub fn leftovers<'a>(&self, outputs: &'a [PathBuf], cube: &[PathBuf]) -> Vec<&'a PathBuf> {
+        if !self.resume || !self.path.exists() {
+            return Vec::new();
+        }
+        // Opening checks every tile, so it waits for a reason.
+        let journal = LazyCell::new(|| Journal::open(&self.path).ok());
+        let is_noted =
+            |path: &Path| journal.as_ref().is_some_and(|it| tiles::has_written(it, path));
+        outputs.iter().filter(|it| it.exists() && (cube.contains(it) || is_noted(it))).collect()
     }
 
     /// What an earlier run has left, if this one is to resume it.
@@ -62,7 +79,7 @@ impl StateFile {
         let journal = Journal::open(&self.path)?;
         let (mut preamble, records): (Preamble, _) = match (journal.format(), journal.len()) {
             (1, format_1::RECORDS..) => (format_1::preamble(&journal)?, format_1::RECORDS),
-            (FORMAT, 1..) => (journal.read_json(0)?, 1),
+            (2..=FORMAT, 1..) => (journal.read_json(0)?, 1),
             // It was cut off before it held anything.
             (..=FORMAT, _) => return Ok(None),
             _ => return Err(self.refusal("a later release of cubemend began this run")),
@@ -92,8 +109,17 @@ impl StateFile {
         let given = SampleType::ALL.into_iter().find(|known| known.name() == input.sample_type);
         let size = run.options.recipe.output_type.for_input(given.ok_or_else(damaged)?).size();
         let tiles = StoredTiles::new(journal, records)?;
-        let sizes = tiling.tiles().map(|tile| tile.kept.shape(shape.bands).samples() * size);
-        if tiles.have_sizes(sizes) { Ok(Some((tiling, tiles))) } else { Err(damaged()) }
+        let per_pixel = [shape.bands * size, flags::bytes_per_pixel(shape.bands)];
+        let sizes =
+            tiling.tiles().map(|it| per_pixel.map(|size| it.kept.rows * it.kept.cols * size));
+        if !tiles.have_sizes(sizes) {
+            return Err(damaged());
+        } else if self.needs_flags && !tiles.has_flags() {
+            let cause = "the release that began this run did not record its changes; resume it \
+                         without --save-changes, or run without --resume";
+            return Err(Error::new(ErrorKind::Resume, cause).about(&self.path));
+        }
+        Ok(Some((tiling, tiles)))
     }
 
     /// Starts a state without tiles, in place of any other.
@@ -128,7 +154,12 @@ fn tiling(Grid { rows, cols, margin }: Grid, shape: Shape) -> Option<Tiling> {
 }
 
 /// All that settles the bytes of a run's tiles. The number of threads does not.
-pub(super) fn identity(scene: &Scene, device: &Device, recipe: &Recipe) -> Identity {
+pub(super) fn identity(
+    scene: &Scene,
+    device: &Device,
+    recipe: &Recipe,
+    batch: Option<u64>,
+) -> Identity {
     let Header { shape, sample_type, metadata, .. } = scene.header();
     let number = |value: &f64| value.is_finite().then_some(*value);
     let list = |list: &Option<Vec<f64>>| Some(list.as_ref()?.iter().map(number).collect());
@@ -146,7 +177,7 @@ pub(super) fn identity(scene: &Scene, device: &Device, recipe: &Recipe) -> Ident
     // Defaults are left out, so the same command resumes under a release that has changed one.
     let (mut options, defaults) = (choices(recipe), choices(&Recipe::default()));
     options.retain(|name, value| defaults.get(name) != Some(value));
-    Identity { input, device: device.to_string(), options }
+    Identity { input, device: device.to_string(), options, batch }
 }
 
 fn choices(recipe: &Recipe) -> Choices {

@@ -1,8 +1,10 @@
 //! What a state file holds. These types are the format: no other type is ever stored, so that the
 //! rest of the code is free to change.
 //!
-//! The file is a journal. Its first record is a [`Preamble`]. Then each finished tile has two: its
-//! samples, and a list of [`Iteration`]s. All but the samples are JSON.
+//! The file is a journal. Its first record is a [`Preamble`]. Then each finished tile has three: its
+//! samples, its packed flags (see `repair/flags.rs`; no bytes if none is set), and a list of
+//! [`Iteration`]s. After the last tile comes a [`Written`] for each output. All but the samples and the
+//! flags are JSON.
 //!
 //! The model is not stored. Fitting is deterministic, so a resumed run fits it again.
 
@@ -12,7 +14,9 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 /// Rises when a field changes its meaning or goes away. Every earlier format stays readable.
-pub const FORMAT: u32 = 2;
+pub const FORMAT: u32 = 3;
+/// In earlier formats, a tile has no record of flags.
+pub const FIRST_WITH_FLAGS: u32 = 3;
 
 /// What holds for every tile.
 #[derive(Serialize, Deserialize)]
@@ -29,6 +33,8 @@ pub struct Identity {
     pub input: Fingerprint,
     pub device: String,
     pub options: Choices,
+    /// With one model for a batch, a hash of all the inputs that it is fitted on.
+    pub batch: Option<u64>,
 }
 
 /// Options, by the names and values that they have in a report's `settings`. One that is absent is
@@ -73,6 +79,12 @@ pub struct Iteration {
     pub change: f32,
 }
 
+/// The files of an output that the run has finished, by their absolute paths.
+#[derive(Serialize, Deserialize)]
+pub struct Written {
+    pub written: Vec<String>,
+}
+
 impl Identity {
     /// What is not as it was `before`, in words.
     pub fn changes(&self, before: &Self, defaults: &Choices) -> Vec<String> {
@@ -85,7 +97,9 @@ impl Identity {
         let options = names.into_iter().filter(is_changed).map(|name| name.replace('_', " "));
         let device = (self.device != before.device).then(|| "the device".into());
         let input = (self.input != before.input).then(|| "the input".into());
-        options.chain(device).chain(input).collect()
+        let batch = self.batch.zip(before.batch).filter(|(now, then)| now != then);
+        let batch = batch.map(|_| "the inputs of the batch".into());
+        options.chain(device).chain(input.or(batch)).collect()
     }
 }
 

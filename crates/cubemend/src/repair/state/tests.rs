@@ -17,7 +17,7 @@ fn fingerprint() -> Value {
     json!({"digest": 1, "shape": [70, 40, 2], "type": "uint8"})
 }
 
-/// The records before the tiles, in either format.
+/// The records before the tiles, in any format.
 fn preamble(format: u32) -> Vec<Value> {
     let identity = json!({"input": fingerprint(), "device": "CPU", "options": {}});
     let input = json!([1, SHAPE, "uint8", {"no_data": null}]);
@@ -65,7 +65,14 @@ fn write_scrambled(path: &Path, rng: &mut StdRng) {
             scramble(&mut history, rng);
         }
         journal.append(&vec![7; size]).unwrap();
+        if format >= schema::FIRST_WITH_FLAGS {
+            let sizes = [0, size / 2, size / 2, size / 2, size / 2, size / 2, size / 2, 0, 0, 3];
+            journal.append(&vec![1; *sizes.choose(rng).unwrap()]).unwrap();
+        }
         journal.append_json(&history).unwrap();
+    }
+    if rng.random_bool(0.1) {
+        journal.append_json(&json!({"written": ["out"]})).unwrap();
     }
 }
 
@@ -77,16 +84,17 @@ fn resume(state: &StateFile) -> Result<Samples> {
     let header = Header::new(SHAPE, SampleType::U8);
     let mut mosaic = Mosaic::new(header, tiling, Default::default(), Some(stored))?;
     for shape in tiling.tiles().skip(mosaic.histories().len()).map(|tile| tile.kept.shape(2)) {
-        mosaic.push(Samples::new(shape, vec![7u8; shape.samples()]), History::default())?;
+        mosaic.push(Samples::new(shape, vec![7u8; shape.samples()]), &[], History::default())?;
     }
     assert_eq!(mosaic.histories().len(), tiling.tiles().count());
+    mosaic.flags(SHAPE.window())?;
     Ok(mosaic.read(SHAPE.window())?)
 }
 
 #[test]
 fn a_scrambled_state_gives_the_right_samples_or_is_refused() {
     let folder = tempfile::tempdir().unwrap();
-    let state = StateFile::beside(&folder.path().join("out"), true);
+    let state = StateFile::beside(&folder.path().join("out"), true, false);
     let (seeds, mut resumed) = (cubemend_testing::seeds(600), 0);
     for seed in 0..seeds {
         write_scrambled(state.path(), &mut StdRng::seed_from_u64(seed));

@@ -1,11 +1,21 @@
 //! How to repair.
 
+mod bands;
+mod range;
+mod window;
+
 use std::fmt;
+use std::ops::Range;
 use std::sync::Arc;
 
 use cubemend_cube::SampleType;
 use cubemend_solver::Settings;
-use serde::Serialize;
+use serde::{Serialize, Serializer};
+
+pub use bands::Bands;
+pub(crate) use range::ValueRange;
+use window::Span;
+pub(crate) use window::WantedWindow;
 
 use crate::{Ablation, Cancel, Denoiser, DeviceChoice, Dictionary, Fault, Method, Preset};
 use crate::{Error, ErrorKind, Progress, Result};
@@ -28,6 +38,7 @@ pub struct Options {
     pub(crate) device: DeviceChoice,
     pub(crate) threads: Option<usize>,
     pub(crate) errors: bool,
+    pub(crate) changes: bool,
     pub(crate) cancel: Cancel,
     pub(crate) on_progress: Option<Arc<dyn Fn(Progress) + Send + Sync>>,
     pub(crate) on_warning: Option<Arc<WarningCallback>>,
@@ -47,6 +58,44 @@ pub(crate) struct Recipe {
     pub fill_background: bool,
     pub output_type: OutputType,
     pub memory: u64,
+    #[serde(serialize_with = "as_typed")]
+    pub bands: Option<Bands>,
+    #[serde(serialize_with = "as_typed")]
+    pub window: Option<WantedWindow>,
+    #[serde(serialize_with = "as_typed")]
+    pub range: Option<ValueRange>,
+    pub one_model: bool,
+}
+
+/// A value as it is given on the command line.
+fn as_typed<S: Serializer>(value: &Option<impl ToString>, to: S) -> Result<S::Ok, S::Error> {
+    value.as_ref().map(ToString::to_string).serialize(to)
+}
+
+impl Recipe {
+    /// Whether samples that are neither missing nor faulty stay as they are.
+    pub fn keeps_noise(&self) -> bool {
+        self.keep_observed || self.solver.kept_noise() == 1.0
+    }
+
+    /// What is wrong with these options, whatever the cube.
+    fn flaw(&self) -> Option<String> {
+        let ignores_noise = self.solver.ignore.is_some_and(|it| it.contains(Fault::Noise));
+        let removes_noise = self.solver.denoise.is_some_and(|share| share > 0.0);
+        let is_empty = |span: Span| span.end.is_some_and(|end| end <= span.start);
+        if self.memory < 1 << 20 {
+            Some("the memory limit is under 1 MiB; give it a unit, as in 400M".into())
+        } else if removes_noise && self.keep_observed {
+            Some("--denoise contradicts --keep-observed, which leaves the noise".into())
+        } else if removes_noise && ignores_noise {
+            Some("--denoise contradicts --ignore noise".into())
+        } else if let Some(range) = self.range.filter(|range| !range.is_ordered()) {
+            Some(format!("--range {range} must have its minimum below its maximum, as in 0:1"))
+        } else {
+            let window = self.window.filter(|it| is_empty(it.rows) || is_empty(it.cols))?;
+            Some(format!("--window {window} is empty; each end must lie beyond its start"))
+        }
+    }
 }
 
 impl Default for Recipe {
@@ -61,6 +110,10 @@ impl Default for Recipe {
             output_type: OutputType::default(),
             // Not a share of the machine's memory: the same command gives the same tiles anywhere.
             memory: 1 << 30,
+            bands: None,
+            window: None,
+            range: None,
+            one_model: false,
         }
     }
 }
@@ -151,6 +204,13 @@ impl Options {
         method(Method) => recipe.solver.method;
         /// Fills only, so that observed samples come out bit for bit.
         keep_observed(bool) => recipe.keep_observed;
+        /// Removes this share of the noise, from 0 to 1. Holes and faults are repaired in full.
+        denoise(f32) => recipe.solver.denoise as Some;
+        /// Repairs only these bands. The others take no part, and come out bit for bit.
+        bands(Bands) => recipe.bands as Some;
+        /// Has [`inpaint_files`](crate::inpaint_files) fit one model on crops of all its inputs, so
+        /// that it treats them alike.
+        one_model(bool) => recipe.one_model;
         /// Also repairs dead, stuck and hot lines and pixels that nothing declares.
         detect(bool) => recipe.detect;
         /// Chooses what becomes of the bands that a file flags as bad.
@@ -163,6 +223,9 @@ impl Options {
         /// Also gives the [errors](crate::Repaired::errors) of a repair in memory. For files,
         /// [`Files::save_error`](crate::Files::save_error) does that.
         errors(bool) => errors;
+        /// Also gives the [changes](crate::Repaired::changes) of a repair in memory. For files,
+        /// [`Files::save_changes`](crate::Files::save_changes) does that.
+        changes(bool) => changes;
         /// Seeds all that is random. The same input, options and device give the same bytes.
         seed(u64) => recipe.solver.seed;
         /// Chooses the device. Should a GPU fail on the way, the repair goes on without it.
@@ -183,7 +246,22 @@ impl Options {
         self
     }
 
-    /// Does not look for `fault`, which then counts as a part of the scene. Each call adds one.
+    /// Reads and repairs only these rows and columns. The result has their size, and in a file
+    /// their place on the map.
+    pub fn window(mut self, rows: Range<usize>, cols: Range<usize>) -> Self {
+        let [rows, cols] = [rows, cols].map(|it| Span { start: it.start, end: Some(it.end) });
+        self.recipe.window = Some(WantedWindow { rows, cols });
+        self
+    }
+
+    /// Keeps the result from `min` to `max`, in the units of the stored values. Either may be
+    /// infinite. Samples that other options promise bit for bit are left as they are.
+    pub fn range(mut self, min: f64, max: f64) -> Self {
+        self.recipe.range = Some(ValueRange { min, max });
+        self
+    }
+
+    /// Leaves `fault` in the cube. Each call adds one.
     pub fn ignore(mut self, fault: Fault) -> Self {
         self.recipe.solver.ignore = Some(self.recipe.solver.ignore.unwrap_or_default().with(fault));
         self
@@ -244,10 +322,9 @@ impl Options {
         let refuse = |cause: &str| Err(Error::new(ErrorKind::Options, cause));
         if self.threads.is_some_and(|threads| !(1..=1024).contains(&threads)) {
             return refuse("the number of threads must be from 1 to 1024");
-        } else if self.recipe.memory < 1 << 20 {
-            return refuse("the memory limit is under 1 MiB; give it a unit, as in 400M");
         }
-        Ok(self.recipe.solver.validate()?)
+        self.recipe.solver.validate()?;
+        self.recipe.flaw().map_or(Ok(()), |flaw| refuse(&flaw))
     }
 
     /// Runs `work` on the threads that these options allow.
