@@ -58,15 +58,71 @@ export function repair(shape, value, { name = "in", header = "", options = [] } 
   writeFileSync(path(`${name}.hdr`), `ENVI\n${layout}\ndata type = 4\nbyte order = 0\n${header}\n`);
   const method = options.includes("--method") ? [] : ["--method", "lrs-pnp", "--denoiser", "soft"];
   const files = [`${name}.hdr`, "-o", "out.img", "--preview", "page.html"];
-  cubemend(folder, "inpaint", "--device", "cpu", ...files, ...method, ...options);
-  const spectrum = (file) => (row, col) => {
-    const bytes = readFileSync(path(file));
-    const start = (row * cols + col) * bands;
-    return Array.from({ length: bands }, (_, band) => bytes.readFloatLE(4 * (start + band)));
+  const more = ["--save-changes", "flags.img", "--report", "report.json", ...method, ...options];
+  const summary = `${cubemend(folder, "inpaint", "--device", "cpu", ...files, ...more)}`;
+  const spectra = (file, Values = Float32Array) => {
+    let all;
+    return (row, col) => {
+      all ??= new Values(new Uint8Array(readFileSync(path(file))).buffer);
+      return [...all.subarray((row * cols + col) * bands, (row * cols + col + 1) * bands)];
+    };
   };
-  const [observed, repaired, errors] = [`${name}.img`, "out.img", "errors.img"].map(spectrum);
-  const report = () => JSON.parse(readFileSync(path("report.json"), "utf8"));
-  return { shape, path: path("page.html"), observed, repaired, errors, report };
+  const [observed, repaired] = [spectra(`${name}.img`), spectra("out.img")];
+  return {
+    shape,
+    summary,
+    path: path("page.html"),
+    report: JSON.parse(readFileSync(path("report.json"), "utf8")),
+    pixels: Array.from({ length: rows * cols }, (_, at) => [Math.floor(at / cols), at % cols]),
+    observed,
+    repaired,
+    errors: spectra("errors.img"),
+    flags: spectra("flags.img", Uint8Array),
+    removed(row, col) {
+      const after = repaired(row, col);
+      return observed(row, col).map((value, band) => value - after[band]);
+    },
+  };
+}
+
+export const WAVELENGTHS = Array.from({ length: 24 }, (_, band) => 0.4 + band / 50);
+export const HEADER = `wavelength units = Micrometers\nwavelength = {${WAVELENGTHS}}`;
+export const WITH_ERRORS = ["--save-error", "errors.img"];
+export const COLOURS = {
+  filled: [214, 64, 159, 255],
+  replaced: [255, 178, 36, 255],
+  destriped: [0, 170, 130, 255],
+};
+
+/**
+ * Columns 5 and 33 are dead, and column 12 lacks band 3. Band 10 has a spike at row 8, column 27,
+ * and band 20 a dip at row 21, column 16. Band 16 has stripes, of which column 25 is the strongest.
+ */
+export function damaged() {
+  const clean = scene();
+  const spikes = { "8,27,9": 5000, "21,16,19": -700 };
+  const stripe = (col) => (col === 25 ? 300 : 100 * Math.sin(col * col));
+  return (row, col, band) => {
+    if (col === 5 || col === 33 || (col === 12 && band === 2)) return NaN;
+    return (
+      clean(row, col, band) + (spikes[[row, col, band]] ?? 0) + (band === 15 ? stripe(col) : 0)
+    );
+  };
+}
+
+/** The numbers in a text of the page. */
+export const numbers = (text) =>
+  text
+    .replaceAll("−", "-")
+    .match(/-?\d+(\.\d+)?/g)
+    .map(Number);
+
+export const mean = (values) => values.reduce((sum, value) => sum + value, 0) / values.length;
+
+/** The page gives two to three digits. */
+export function assertNear(actual, expected, share = 0.01) {
+  const message = `${actual} is not near ${expected}`;
+  assert(Math.abs(actual - expected) <= share * Math.abs(expected), message);
 }
 
 /** Opens the page of a repair for the test `t`, which fails on any error or request of the page. */
@@ -79,15 +135,16 @@ export async function open(t, { path, shape }, viewport = { width: 1280, height:
     if (message.type() === "error") problems.push(message.text());
   });
   page.on("request", (request) => {
-    if (request.url() !== address && !request.url().startsWith("data:"))
+    if (!request.url().startsWith(address) && !request.url().startsWith("data:"))
       problems.push(request.url());
   });
   t.after(async () => {
     await page.close();
     assert.deepEqual(problems, []);
   });
+  const ready = () => page.locator("#status").waitFor({ state: "hidden" });
   await page.goto(address);
-  await page.locator("#status").waitFor({ state: "hidden" });
+  await ready();
 
   /** Where the middle of a pixel is in the window, while the whole scene fits the frame. */
   const place = async (row, col) => {
@@ -110,6 +167,27 @@ export async function open(t, { path, shape }, viewport = { width: 1280, height:
   return {
     page,
     place,
+    ready,
+    colourAt,
+    async press(...keys) {
+      for (const key of keys) await page.keyboard.press(key);
+    },
+    /** Types into a box, and leaves it. */
+    async type(selector, text) {
+      await page.locator(selector).first().fill(`${text}`);
+      await page.locator(selector).first().blur();
+    },
+    /** The numbers along the "x" or "y" axis of a chart. */
+    labels: async (id, axis) =>
+      (await page.locator(`#${id} text.${axis}`).allTextContents()).flatMap(numbers),
+    /** Where the points of a chart's series are in the window. */
+    async points(selector) {
+      const path = page.locator(selector).first();
+      await path.locator("xpath=ancestor::div[1]").scrollIntoViewIfNeeded();
+      const { x, y } = await path.locator("xpath=ancestor::div[1]").boundingBox();
+      const corners = (await path.getAttribute("d")).match(/[ML]-?[\d.]+,-?[\d.]+/g) ?? [];
+      return corners.map(numbers).map(([left, top]) => [x + left, y + top]);
+    },
     text: (id) => page.locator(`#${id}`).innerText(),
     choose: (name) => page.getByRole("radio", { name, exact: true }).click(),
     click: async (row, col) => page.mouse.click(...(await place(row, col))),

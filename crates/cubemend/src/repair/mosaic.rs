@@ -71,7 +71,7 @@ impl Mosaic {
     }
 
     /// For each sample of `window`, whether any tile that has a say in it replaced or destriped it.
-    pub(super) fn flags(&self, window: Window) -> cubemend_io::Result<Vec<u8>> {
+    pub fn flags(&self, window: Window) -> cubemend_io::Result<Vec<u8>> {
         Ok(flags::unpack(&self.packed_flags(window)?, self.header.shape.bands))
     }
 

@@ -73,11 +73,6 @@ fn holes(pixel: Pixel, bands: usize, is_background: bool) -> usize {
 }
 
 impl Scene {
-    /// How many of a pixel's samples a repair fills.
-    pub fn holes_in_pixel(&self, row: usize, col: usize) -> usize {
-        holes(self.survey.pixel(row, col), self.bands().len(), self.background.contains(row, col))
-    }
-
     pub fn missing(&self) -> Missing {
         let (shape, bands) = (self.header().shape, self.bands());
         let empty = (0..bands.len()).filter(|&index| !self.is_band_observed(index));

@@ -30,12 +30,12 @@ impl Default for Scaling {
 }
 
 impl Scaling {
-    pub(super) fn origin(&self, band: usize) -> f64 {
+    pub fn origin(&self, band: usize) -> f64 {
         self.origins.get(band).copied().unwrap_or(0.0)
     }
 
     /// Every band, with NaN for what is missing.
-    pub(super) fn apply(&self, samples: &Samples, no_data: &NoData) -> Cube {
+    pub fn apply(&self, samples: &Samples, no_data: &NoData) -> Cube {
         if self.origins.is_empty() {
             return samples.to_cube_with(no_data, |value| value * self.factor);
         }
