@@ -1,4 +1,5 @@
-//! `cargo xtask dist`: an archive for this platform, which needs nothing installed.
+//! `cargo xtask dist`: an archive for this platform, which needs nothing installed, and the QGIS
+//! plug-in.
 
 use std::collections::BTreeMap;
 use std::env::consts::{ARCH, EXE_SUFFIX, OS};
@@ -14,6 +15,9 @@ use serde::Deserialize;
 use zip::ZipWriter;
 use zip::write::SimpleFileOptions;
 
+const VERSION: &str = env!("CARGO_PKG_VERSION");
+/// The plug-in's Python package. That of the library is `cubemend`, and QGIS may have both.
+const PLUGIN: &str = "cubemend_qgis";
 /// What is copied from the repository as it is: files, and the files in folders.
 const COPIED: [&str; 6] =
     ["README.md", "CONTRIBUTING.md", "LICENSE-APACHE", "LICENSE-MIT", "assets", "docs"];
@@ -23,34 +27,74 @@ type Contents = BTreeMap<String, Vec<u8>>;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// The folder to put the archive in
+    /// The folder to put the archives in
     #[arg(long, value_name = "DIR", default_value = "target/dist")]
     out: PathBuf,
 }
 
 impl Args {
     pub fn run(self) -> Result<()> {
-        let (program, mut contents) = (format!("cubemend{EXE_SUFFIX}"), help_files()?);
-        let packages = build()?;
-        let built = packages.iter().find_map(|package| package.executable.as_ref());
-        contents.insert(program.clone(), fs::read(built.context("cargo built no program")?)?);
-        contents.insert("THIRD-PARTY-LICENSES".into(), third_party_licences(&packages)?);
-        COPIED.iter().try_for_each(|path| copy(path, &mut contents))?;
-
-        let name = format!("cubemend-{}-{ARCH}-{OS}", env!("CARGO_PKG_VERSION"));
-        let mut archive = ZipWriter::new(Cursor::new(Vec::new()));
-        for (path, bytes) in &contents {
-            let mode = if *path == program { 0o755 } else { 0o644 };
-            let options = SimpleFileOptions::default().unix_permissions(mode);
-            archive.start_file(format!("{name}/{path}"), options)?;
-            archive.write_all(bytes)?;
-        }
+        let name = format!("cubemend-{VERSION}-{ARCH}-{OS}");
+        let plugin = (format!("cubemend-{VERSION}-qgis"), plugin_archive()?);
+        let program = program_archive(&name)?;
         fs::create_dir_all(&self.out).with_context(|| self.out.display().to_string())?;
-        let path = self.out.join(name + ".zip");
-        cubemend_io::write_atomically(&path, archive.finish()?.get_ref())?;
-        println!("{}", path.display());
+        for (name, bytes) in [(name, program), plugin] {
+            let path = self.out.join(name + ".zip");
+            cubemend_io::write_atomically(&path, &bytes)?;
+            println!("{}", path.display());
+        }
         Ok(())
     }
+}
+
+fn program_archive(name: &str) -> Result<Vec<u8>> {
+    let (packages, mut contents) = (build()?, help_files()?);
+    contents.insert(program_name(), fs::read(program_among(&packages)?)?);
+    contents.insert("THIRD-PARTY-LICENSES".into(), third_party_licences(&packages)?);
+    COPIED.iter().try_for_each(|path| copy(crate::root(), path, &mut contents))?;
+    zip(name, &contents)
+}
+
+/// The QGIS plug-in, as its manager installs it.
+pub fn plugin_archive() -> Result<Vec<u8>> {
+    let (folder, mut contents) = (crate::root().join("qgis-plugin").join(PLUGIN), Contents::new());
+    for entry in fs::read_dir(&folder)? {
+        let entry = entry?;
+        // Its only folder is Python's cache.
+        if entry.path().is_file() {
+            copy(&folder, &entry.file_name().to_string_lossy(), &mut contents)?;
+        }
+    }
+    let metadata = contents.get_mut("metadata.txt").context("the plug-in has no metadata")?;
+    writeln!(metadata, "version={VERSION}")?;
+    let mut licences = COPIED.iter().filter(|path| path.starts_with("LICENSE"));
+    licences.try_for_each(|path| copy(crate::root(), path, &mut contents))?;
+    zip(PLUGIN, &contents)
+}
+
+/// An archive of one `folder`.
+fn zip(folder: &str, contents: &Contents) -> Result<Vec<u8>> {
+    let mut archive = ZipWriter::new(Cursor::new(Vec::new()));
+    for (path, bytes) in contents {
+        let mode = if *path == program_name() { 0o755 } else { 0o644 };
+        let options = SimpleFileOptions::default().unix_permissions(mode);
+        archive.start_file(format!("{folder}/{path}"), options)?;
+        archive.write_all(bytes)?;
+    }
+    Ok(archive.finish()?.into_inner())
+}
+
+fn program_name() -> String {
+    format!("cubemend{EXE_SUFFIX}")
+}
+
+/// Builds the program, and says where it is.
+pub fn program() -> Result<PathBuf> {
+    program_among(&build()?)
+}
+
+fn program_among(packages: &[Built]) -> Result<PathBuf> {
+    packages.iter().find_map(|it| it.executable.clone()).context("cargo built no program")
 }
 
 /// What cargo says of each package that it has built.
@@ -118,14 +162,15 @@ fn help_files() -> Result<Contents> {
     Ok(contents)
 }
 
-fn copy(path: &str, contents: &mut Contents) -> Result<()> {
-    let source = crate::root().join(path);
+fn copy(root: &Path, path: &str, contents: &mut Contents) -> Result<()> {
+    let source = root.join(path);
     if !source.is_dir() {
         contents.insert(path.into(), fs::read(source).with_context(|| path.to_string())?);
         return Ok(());
     }
-    fs::read_dir(source)?
-        .try_for_each(|entry| copy(&format!("{path}/{}", entry?.file_name().display()), contents))
+    fs::read_dir(source)?.try_for_each(|entry| {
+        copy(root, &format!("{path}/{}", entry?.file_name().display()), contents)
+    })
 }
 
 #[test]
@@ -135,4 +180,15 @@ fn there_is_help_for_every_shell_and_subcommand() {
         assert!(String::from_utf8_lossy(&files[path]).contains("observed"), "{path}");
     }
     assert!(files.contains_key("man/cubemend.1"));
+}
+
+#[test]
+fn the_plugin_is_one_package_with_the_version_of_the_workspace() {
+    let mut archive = zip::ZipArchive::new(Cursor::new(plugin_archive().unwrap())).unwrap();
+    assert!(archive.file_names().all(|name| name.starts_with("cubemend_qgis/")));
+    assert!(archive.by_name("cubemend_qgis/__init__.py").is_ok());
+    let metadata = archive.by_name("cubemend_qgis/metadata.txt").unwrap();
+    let metadata = std::io::read_to_string(metadata).unwrap();
+    let versions: Vec<_> = metadata.lines().filter_map(|it| it.strip_prefix("version=")).collect();
+    assert_eq!(versions, [VERSION]);
 }

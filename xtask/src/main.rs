@@ -5,6 +5,7 @@ mod bench;
 mod dist;
 mod experiments;
 mod platforms;
+mod qgis;
 
 use std::path::Path;
 
@@ -20,10 +21,12 @@ enum Task {
     Assets(assets::Args),
     /// Time the kernels beside their baselines
     Bench(bench::Args),
-    /// Make an archive of the program, its manual and the demo
+    /// Make an archive of the program, its manual and the demo, and one of the QGIS plug-in
     Dist(dist::Args),
     /// Check other systems and other drivers, which takes long
     Platforms(platforms::Args),
+    /// Test the QGIS plug-in in a QGIS without a screen
+    Qgis(qgis::Args),
     /// Make the paper's two tables and its picture, from the authors' tiles
     Reproduce(experiments::reproduce::Args),
     /// Damage clean cubes in standard ways, and rank the methods on them
@@ -40,6 +43,7 @@ fn main() -> anyhow::Result<()> {
         Task::Bench(args) => args.run(),
         Task::Dist(args) => args.run(),
         Task::Platforms(args) => args.run(),
+        Task::Qgis(args) => args.run(),
         Task::Reproduce(args) => args.run(),
         Task::Quality(args) => args.run(),
         Task::Peers(args) => args.run(),

@@ -1,8 +1,9 @@
 //! All that the command prints. Results go to standard output, and the rest to standard error.
 
+use std::env;
 use std::fmt::Display;
 use std::io::{self, Write};
-use std::sync::{Arc, Mutex, MutexGuard};
+use std::sync::{Arc, LazyLock, Mutex, MutexGuard};
 use std::time::{Duration, Instant};
 
 use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
@@ -11,8 +12,11 @@ use crate::{Error, ErrorKind, Options, Progress, Result, Stage};
 
 /// How often a terminal's bar is drawn. A run shorter than this has none.
 const BAR_INTERVAL: Duration = Duration::from_millis(100);
-/// How often a log gets a line instead.
-const LOG_INTERVAL: Duration = Duration::from_secs(20);
+/// How often a log gets a line instead. A program that draws its own bar asks for more.
+static LOG_INTERVAL: LazyLock<Duration> = LazyLock::new(|| {
+    let seconds = env::var("CUBEMEND_LOG_SECONDS").ok().and_then(|text| text.parse().ok());
+    seconds.and_then(|it| Duration::try_from_secs_f64(it).ok()).unwrap_or(Duration::from_secs(20))
+});
 const BAR_STEPS: u64 = 1000;
 
 /// Prints a result. A reader that has had enough, such as `head`, is no error.
@@ -89,7 +93,7 @@ impl Meter {
         let now = Instant::now();
         self.origin.take_if(|&mut (first, _, start)| first != stage || fraction < start);
         let (_, since, start) = *self.origin.get_or_insert((stage, now, fraction));
-        let interval = if self.bar.is_hidden() { LOG_INTERVAL } else { BAR_INTERVAL };
+        let interval = if self.bar.is_hidden() { *LOG_INTERVAL } else { BAR_INTERVAL };
         if now - self.shown < interval {
             return;
         }
