@@ -71,17 +71,36 @@ impl Metadata {
         let units = self.wavelength_units.as_deref().unwrap_or("").trim().to_lowercase();
         let factor = match units.as_str() {
             "" | "unknown" if wavelengths.iter().all(|&w| w < 100.0) => 1e3,
-            "" | "unknown" | "nm" => 1.0,
+            "" | "unknown" => 1.0,
+            unit => Self::nanometres_in(unit)?,
+        };
+        Some(wavelengths.iter().map(|w| w * factor).collect())
+    }
+
+    /// The size of a `unit` of length in nanometres. It may have a factor, as in `1000 m`.
+    pub fn nanometres_in(unit: &str) -> Option<f64> {
+        let unit = unit.trim().to_lowercase();
+        let scaled = unit.split_once(' ').and_then(|(n, name)| Some((n.parse().ok()?, name)));
+        let (factor, name): (f64, _) = scaled.unwrap_or((1.0, &unit));
+        let size = match name {
+            "nm" => 1.0,
+            "å" | "aa" => 0.1,
             "um" | "µm" | "μm" => 1e3,
             "mm" => 1e6,
-            "m" | "meters" | "metres" => 1e9,
+            "cm" => 1e7,
+            "m" | "meter" | "meters" | "metre" | "metres" => 1e9,
+            "km" => 1e12,
+            "ft" | "foot" | "feet" | "international_foot" | "international_feet" => 0.3048e9,
+            "us_survey_foot" | "us_survey_feet" | "us survey foot" => 1200e9 / 3937.0,
+            name if name.starts_with("angstrom") => 0.1,
             name if name.starts_with("nano") => 1.0,
             name if name.starts_with("micro") => 1e3,
             name if name.starts_with("milli") => 1e6,
-            name if name.starts_with("angstrom") => 0.1,
+            name if name.starts_with("centimet") => 1e7,
+            name if name.starts_with("kilomet") => 1e12,
             _ => return None,
         };
-        Some(wavelengths.iter().map(|w| w * factor).collect())
+        Some(factor * size).filter(|size| size.is_normal())
     }
 
     /// Whether the file flags `band` as bad.
@@ -121,6 +140,8 @@ mod tests {
             (500.0, Some("Unknown"), Some(500.0)),
             (0.5, Some("Micrometers"), Some(500.0)),
             (50.0, Some("NM"), Some(50.0)),
+            (5000.0, Some("Å"), Some(500.0)),
+            (5.0, Some("100 nm"), Some(500.0)),
             (500.0, Some("Wavenumber"), None),
         ];
         for (value, units, expected) in cases {

@@ -1,15 +1,16 @@
 //! From what a format finds to a [`Source`]: the steps that every format shares.
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use cubemend_cube::{Metadata, Samples, Shape, Window};
 
 use crate::array::{Array, Axes, Storage, Wanted, check_size};
-use crate::error::{Fallible, one_line, refuse};
+use crate::error::{Cause, Fallible, one_line, refuse};
 use crate::grid::Grid;
 use crate::layout::Clues;
 use crate::text::wavelengths_in;
-use crate::{Format, Header, Interleave, Layout, OpenOptions, Result, Source, crs};
+use crate::{Axis, Format, Header, Interleave, Layout, OpenOptions, Result, Source, crs, limits};
 
 impl Array {
     /// Adds to the header where the array was found, and what the rest of it implies.
@@ -36,6 +37,7 @@ impl Array {
     ) -> Result<Box<dyn Source>> {
         if self.paged && options.band_axis.is_some() {
             self.dims.rotate_right(1);
+            self.header.tiff.stack.take_if(|_| options.band_axis != Some(0));
             self.axes = Axes::Array { column_major: false, named: None, size: None };
         }
         let (layout, shape) = self.arrange(options, plane).map_err(|cause| cause.at(path))?;
@@ -55,14 +57,19 @@ impl Array {
         match &self.axes {
             Axes::Raster(_) => {
                 let (layout, shape) = known(Layout::default());
-                if options.band_axis.is_some_and(|axis| axis != 2) {
+                // Of a stack, the options have told the axes of each file.
+                if options.band_axis.is_some_and(|axis| axis != 2) && options.stack.is_empty() {
                     refuse!("the file names its own axes ({shape}), so --band-axis does not apply");
                 } else if options.size.is_some_and(|size| size != (shape.rows, shape.cols)) {
                     refuse!("the file gives its own rows and columns ({shape})");
                 }
                 Ok((layout, shape))
             }
-            Axes::Array { named: Some(layout), .. } if options.band_axis.is_none() => {
+            Axes::Array { named: Some(layout), .. }
+                if options
+                    .band_axis
+                    .is_none_or(|at| layout.axes().get(at) == Some(&Axis::Bands)) =>
+            {
                 Ok(known(layout.clone()))
             }
             Axes::Array { size, .. } => {
@@ -81,6 +88,11 @@ impl Array {
     pub fn into_source(self, path: &Path, layout: Layout, shape: Shape) -> Result<Box<dyn Source>> {
         let Self { storage, axes, scaling, mut header, .. } = self;
         check_size(shape, header.sample_type).map_err(|cause| cause.at(path))?;
+        if !(1..=limits::SLICES).contains(&layout.slices()) {
+            let (count, limit) = (layout.slices(), limits::SLICES);
+            let cause = format!("the array has {count} slices, and must have 1 to {limit}");
+            return Err(Cause::invalid(cause).at(path));
+        }
         let order = axes.order(&layout);
         let Metadata { gains, offsets, .. } = &mut header.metadata;
         for (list, shared) in [gains, offsets].into_iter().zip(scaling) {
@@ -91,7 +103,9 @@ impl Array {
         let warnings = warnings.map(|text| one_line(format!("{}: {text}", path.display())));
         let (warnings, interleave) = (warnings.collect(), Interleave::nearest(order));
         let header = Header { shape, layout, interleave, warnings, ..header };
-        Ok(Box::new(FileSource { path: path.into(), storage, grid: Grid { shape, order }, header }))
+        let (whole, grid) = (Arc::<dyn Storage>::from(storage), Grid { shape, order });
+        let source = FileSource { path: path.into(), storage: whole.clone(), whole, grid, header };
+        if source.header.layout.slices() > 1 { source.slice(0) } else { Ok(Box::new(source)) }
     }
 }
 
@@ -126,9 +140,12 @@ fn drop_misfit_lists(metadata: &mut Metadata, bands: usize, warnings: &mut Vec<S
     check!(good_bands: "bad-band flags", gains: "gains", offsets: "offsets");
 }
 
+#[derive(Clone)]
 struct FileSource {
     path: PathBuf,
-    storage: Box<dyn Storage>,
+    storage: Arc<dyn Storage>,
+    /// The same, but with any further axes.
+    whole: Arc<dyn Storage>,
     grid: Grid,
     header: Header,
 }
@@ -146,5 +163,14 @@ impl Source for FileSource {
             return Ok(Samples::zeros(window.shape(bands), self.header.sample_type));
         }
         self.storage.read(self.grid, window).map_err(|cause| cause.at(&self.path))
+    }
+
+    fn slice(&self, index: usize) -> Result<Box<dyn Source>> {
+        assert!(index < self.header.layout.slices(), "there is no slice {index}");
+        let storage = self.whole.slice(&self.header.layout, index);
+        Ok(Box::new(Self {
+            storage: storage.map_err(|cause| cause.at(&self.path))?,
+            ..self.clone()
+        }))
     }
 }

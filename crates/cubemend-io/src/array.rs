@@ -1,5 +1,8 @@
 //! What a format is asked for, and what it finds.
 
+use std::path::PathBuf;
+use std::sync::Arc;
+
 use cubemend_cube::{SampleType, Samples, Shape, Window};
 
 use crate::error::{Fallible, refuse};
@@ -16,6 +19,8 @@ pub struct OpenOptions {
     pub band_axis: Option<usize>,
     /// The rows and columns of a matrix that has all pixels on one axis.
     pub size: Option<(usize, usize)>,
+    /// Further files, whose bands follow those of the first.
+    pub stack: Vec<PathBuf>,
 }
 
 /// What to look for in a file of several variables.
@@ -30,6 +35,11 @@ pub(crate) enum Wanted<'a> {
 /// Samples that can be read by window, once it is known which axis is which.
 pub(crate) trait Storage: Send + Sync {
     fn read(&self, grid: Grid, window: Window) -> Fallible<Samples>;
+
+    /// The slice number `index` along the further axes of `layout`.
+    fn slice(&self, _layout: &Layout, _index: usize) -> Fallible<Arc<dyn Storage>> {
+        refuse!("a further axis is not read from this format")
+    }
 }
 
 /// What a format finds in a file.

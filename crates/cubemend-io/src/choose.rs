@@ -69,7 +69,8 @@ fn cube<'a>(
     const SPECTRAL: usize = 10;
     let is_matrix = |v: &Variable| size.is_some_and(|(rows, cols)| v.is_matrix_of(rows, cols));
     let mut found = arrays(variables);
-    found.retain(|v| v.long_dims().len() <= 3 && (v.long_dims().len() >= 2 || v.dims.len() >= 3));
+    found.retain(|v| v.long_dims().len() >= 2 || v.dims.len() >= 3);
+    narrow(&mut found, |v| v.long_dims().len() <= 3);
     narrow(&mut found, |v| !Notes::is_known(v.name()));
     narrow(&mut found, |v| v.dims.len() >= 3 || is_matrix(v));
     narrow(&mut found, |v| v.long_dims().len() == 3 || is_matrix(v));

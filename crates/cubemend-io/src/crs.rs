@@ -1,8 +1,11 @@
 //! Coordinate reference systems: from the form that one format gives to those that others need.
 
+use std::borrow::Cow;
+
 use cubemend_cube::Crs;
 
 use crate::text::number;
+use crate::wkt;
 
 /// A datum that ENVI has a name for, and its EPSG codes.
 pub(crate) struct Datum {
@@ -16,7 +19,7 @@ pub(crate) struct Datum {
 
 #[rustfmt::skip]
 const DATUMS: [Datum; 5] = [
-    Datum { name: "WGS-84", aliases: &["wgs84", "wgs1984"], geographic: 4326, utm: (32600, Some(32700), [1, 60]) },
+    Datum { name: "WGS-84", aliases: &["wgs84", "wgs1984", "worldgeodeticsystem1984"], geographic: 4326, utm: (32600, Some(32700), [1, 60]) },
     Datum { name: "WGS-72", aliases: &["wgs72", "wgs1972"], geographic: 4322, utm: (32200, Some(32300), [1, 60]) },
     Datum { name: "North America 1983", aliases: &["nad83", "northamerican1983", "northamericandatum1983"], geographic: 4269, utm: (26900, None, [1, 23]) },
     Datum { name: "North America 1927", aliases: &["nad27", "northamerican1927", "northamericandatum1927"], geographic: 4267, utm: (26700, None, [1, 22]) },
@@ -51,7 +54,7 @@ impl Datum {
 
 /// Fills in the EPSG code or the WKT, where the other tells it.
 pub(crate) fn complete(crs: &mut Crs) {
-    crs.epsg = crs.epsg.or_else(|| epsg_of(crs.wkt.as_deref()?));
+    crs.epsg = crs.epsg.or_else(|| epsg_of(crs.wkt.as_deref()?).or(epsg_of(&classic_wkt(crs)?)));
     crs.wkt = crs.wkt.take().or_else(|| wkt_of(crs.epsg?).map(String::from));
 }
 
@@ -61,10 +64,27 @@ pub(crate) fn wkt_of(epsg: u32) -> Option<&'static str> {
 }
 
 /// The WKT of `crs`, in the first version of that language if it can be had, as ENVI needs.
-pub(crate) fn classic_wkt(crs: &Crs) -> Option<&str> {
-    let wkt = crs.wkt.as_deref()?;
-    let is_second = wkt.split('[').next().is_some_and(|keyword| keyword.trim().ends_with("CRS"));
-    Some(crs.epsg.filter(|_| is_second).and_then(wkt_of).unwrap_or(wkt))
+pub(crate) fn classic_wkt(crs: &Crs) -> Option<Cow<'_, str>> {
+    let given = crs.wkt.as_deref()?;
+    if !is_second_version(given) {
+        return Some(given.into());
+    }
+    let listed = crs.epsg.and_then(wkt_of).map(Cow::from);
+    listed.or_else(|| wkt::first_version(given).map(Cow::from)).or(Some(given.into()))
+}
+
+pub(crate) fn is_second_version(wkt: &str) -> bool {
+    wkt.split('[').next().is_some_and(|keyword| keyword.trim().ends_with("CRS"))
+}
+
+/// The system that `text` gives, as WKT or as in `EPSG:4326`.
+pub(crate) fn parse(text: &str) -> Option<Crs> {
+    if text.contains('[') {
+        return Some(Crs { wkt: Some(text.into()), ..Crs::default() });
+    }
+    let code = text.rsplit([':', '/']).next()?.trim().parse().ok();
+    let epsg = code.filter(|_| text.to_uppercase().contains("EPSG"));
+    epsg.map(|_| Crs { epsg, ..Crs::default() })
 }
 
 /// Whether `wkt` describes latitude and longitude.

@@ -1,6 +1,6 @@
 //! How the bytes of a file spell a sample.
 
-use cubemend_cube::{Sample, SampleType, with_sample_type};
+use cubemend_cube::{NoData, Sample, SampleType, Samples, with_sample_type};
 use half::f16;
 
 /// How samples are stored.
@@ -79,4 +79,13 @@ pub(crate) fn kind_of(sample_type: SampleType) -> char {
         (false, true) => 'i',
         (false, false) => 'u',
     }
+}
+
+/// Gives the samples that `marks` match another `value`.
+pub(crate) fn replace(samples: &mut Samples, marks: &NoData, value: f64) {
+    with_sample_type!(samples.sample_type(), T => {
+        let all = bytemuck::cast_slice_mut::<u8, T>(samples.bytes_mut()).iter_mut();
+        let marked = all.filter(|it| it.to_f64().is_finite() && marks.matches(it.to_f64()));
+        marked.for_each(|sample| *sample = value as T);
+    });
 }

@@ -89,6 +89,10 @@ impl From<Error> for Cause {
 
 impl From<io::Error> for Cause {
     fn from(error: io::Error) -> Self {
+        let error = match error.downcast::<Error>() {
+            Ok(placed) => return Self::Placed(placed),
+            Err(error) => error,
+        };
         match error.kind() {
             io::ErrorKind::UnexpectedEof => Self::invalid("the file is cut short"),
             kind => Self::Unplaced(ErrorKind::Io(kind), error.to_string()),

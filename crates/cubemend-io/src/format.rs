@@ -28,6 +28,19 @@ pub enum Format {
     Zarr,
     /// PNG, BMP or JPEG, which are only read.
     Image,
+    /// Astronomy's format: units of a header and an image or a table.
+    Fits,
+    /// GDAL's virtual raster, where it only stacks the bands of other files. It is only read.
+    Vrt,
+    /// Several files whose bands follow one another.
+    Stack,
+}
+
+impl Format {
+    /// Whether its axes are rows, columns and bands, and not those of an array.
+    pub(crate) fn is_raster(self) -> bool {
+        matches!(self, Self::Envi | Self::GeoTiff | Self::Image | Self::Vrt | Self::Stack)
+    }
 }
 
 impl fmt::Display for Format {
@@ -42,6 +55,9 @@ impl fmt::Display for Format {
             Self::ClassicNetCdf => "classic netCDF",
             Self::Zarr => "Zarr",
             Self::Image => "image",
+            Self::Fits => "FITS",
+            Self::Vrt => "VRT",
+            Self::Stack => "stack of files",
         })
     }
 }

@@ -22,6 +22,8 @@ pub enum Axis {
     PixelsByCol,
     /// An axis of length 1 that means nothing.
     Unit,
+    /// A further axis of this length, such as time. Each slice along it is a cube of its own.
+    Slices(usize),
 }
 
 /// The axes of an array as NumPy or MATLAB shows them.
@@ -67,13 +69,47 @@ impl Layout {
             Axis::Bands => shape.bands,
             Axis::PixelsByRow | Axis::PixelsByCol => shape.pixels(),
             Axis::Unit => 1,
+            Axis::Slices(length) => *length,
         };
         self.0.iter().map(length).collect()
     }
 
+    /// How many cubes the array holds: one, unless it has further axes.
+    pub fn slices(&self) -> usize {
+        self.further().fold(1, |count, (_, length)| count.saturating_mul(length))
+    }
+
+    /// The position and the length of each further axis.
+    pub(crate) fn further(&self) -> impl DoubleEndedIterator<Item = (usize, usize)> {
+        self.0.iter().enumerate().filter_map(|(at, axis)| match axis {
+            Axis::Slices(length) => Some((at, *length)),
+            _ => None,
+        })
+    }
+
+    /// Each further axis, and where the slice number `index` lies on it. The last varies fastest.
+    pub(crate) fn place(&self, mut index: usize) -> Vec<(usize, usize)> {
+        let place = |(axis, length): (usize, usize)| {
+            let at = index % length;
+            index /= length;
+            (axis, at)
+        };
+        self.further().rev().map(place).collect()
+    }
+
+    /// The layout of one slice.
+    pub(crate) fn of_slice(&self) -> Self {
+        Self(self.0.iter().copied().filter(|axis| !matches!(axis, Axis::Slices(_))).collect())
+    }
+
+    /// These further axes, and then the axes of a `slice`.
+    pub(crate) fn around(&self, slice: &Self) -> Self {
+        Self(self.further().map(|(at, _)| self.0[at]).chain(slice.0.clone()).collect())
+    }
+
     /// This layout if it has room for `shape`, else the default one.
     pub(crate) fn fitting(&self, shape: Shape) -> Self {
-        let fits = self.dims(shape).iter().product::<usize>() == shape.samples();
+        let fits = self.of_slice().dims(shape).iter().product::<usize>() == shape.samples();
         if fits { self.clone() } else { Self::default() }
     }
 
@@ -121,7 +157,7 @@ impl Layout {
                 Axis::Bands => &[BAND],
                 Axis::PixelsByRow => &[ROW, COL],
                 Axis::PixelsByCol => &[COL, ROW],
-                Axis::Unit => &[],
+                Axis::Unit | Axis::Slices(_) => &[],
             });
         }
         // An absent axis has length 1, so it can go anywhere.
@@ -141,7 +177,12 @@ impl Layout {
         let long: Vec<_> = (0..dims.len()).filter(|&axis| dims[axis] != 1).collect();
         if dims.contains(&0) {
             refuse!("the array is empty ({text})");
-        } else if long.len() > 3 || dims.len() < 2 {
+        } else if long.len() > 3 {
+            refuse!(
+                "a cube has two or three axes, but the array is {text}; a further axis needs \
+                 HDF5, netCDF, Zarr or FITS, with named axes or --band-axis"
+            );
+        } else if dims.len() < 2 {
             refuse!("a cube has two or three axes, but the array is {text}");
         } else if clues.band_axis.is_some_and(|axis| axis >= dims.len()) {
             refuse!("--band-axis counts from 0, and the array has {} axes ({text})", dims.len());

@@ -5,6 +5,8 @@
 pub const SIDE: usize = 1 << 24;
 /// Bands in a cube.
 pub const BANDS: usize = 65_535;
+/// Slices along the further axes of an array.
+pub const SLICES: usize = 65_535;
 /// Bytes of samples in a cube.
 pub const CUBE_BYTES: u64 = 1 << 42;
 /// Bytes that are decoded at once: a variable that cannot stream, or one compressed block.
@@ -23,3 +25,5 @@ pub const NESTING: usize = 16;
 pub const VARIABLES: usize = 100_000;
 /// Axes of an array in an NPY, NPZ or MAT file. NumPy allows no more.
 pub const AXES: usize = 64;
+/// Elements in a VRT, or in the XML of an OME-TIFF.
+pub const XML_ELEMENTS: usize = 1_000_000;

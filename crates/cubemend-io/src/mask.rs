@@ -1,16 +1,18 @@
 //! Masks, which say where a cube is observed.
 
 use std::path::Path;
+use std::sync::Arc;
 
-use cubemend_cube::{Metadata, Shape, Window};
+use cubemend_cube::{Metadata, NoData, Shape, Window};
 
 use crate::array::{Array, Axes};
 use crate::layout::{Clues, dims_text};
-use crate::{Error, ErrorKind, Header, Layout, Result, Source, quality};
+use crate::{Axis, Error, ErrorKind, Header, Layout, Result, Source, quality};
 
 /// Says for each sample of a cube whether it is observed.
+#[derive(Clone)]
 pub struct Mask {
-    source: Box<dyn Source>,
+    source: Arc<dyn Source>,
     cube: Shape,
     sense: Sense,
     form: Form,
@@ -44,19 +46,28 @@ impl Sense {
 
 impl Mask {
     /// A mask for a cube of shape `cube`, with one band or as many as the cube. It is non-zero
-    /// where the cube is observed, or where it is missing if `invert`. NaN counts as zero.
+    /// where the cube is observed, or where it is missing if `invert`. NaN counts as zero, and
+    /// so does its own no-data value.
     pub fn new(source: Box<dyn Source>, cube: Shape, invert: bool) -> Result<Self> {
         let Header { shape, files, .. } = source.header();
         if *shape != cube && *shape != (Shape { bands: 1, ..cube }) {
             let path = files.first().map_or(Path::new("mask"), |file| file);
             return Err(misfit(path, &[shape.rows, shape.cols, shape.bands], cube));
         }
-        Ok(Self { source, cube, sense: Sense::new(invert), form: Form::Direct })
+        Ok(Self { source: source.into(), cube, sense: Sense::new(invert), form: Form::Direct })
     }
 
     /// The mask's own header, with its files and warnings.
     pub fn header(&self) -> &Header {
         self.source.header()
+    }
+
+    /// The mask for the slice number `index`. One without further axes holds for every slice.
+    pub fn slice(&self, index: usize) -> Result<Self> {
+        match self.header().layout.slices() {
+            1 => Ok(self.clone()),
+            _ => Ok(Self { source: self.source.slice(index)?.into(), ..self.clone() }),
+        }
     }
 
     /// Whether it is a mission's quality file. That may flag the pixels outside the swath too,
@@ -67,8 +78,11 @@ impl Mask {
 
     /// For each sample of the cube in `window`, in row, column, band order: is it observed?
     pub fn read(&self, window: Window) -> Result<Vec<bool>> {
-        let is_observed =
-            |mark: f64| (mark != 0.0 && !mark.is_nan()) == (self.sense == Sense::Observed);
+        let Header { metadata, sample_type, .. } = self.header();
+        let no_data =
+            NoData::new(metadata.no_data.filter(|_| !self.is_quality_file()), *sample_type);
+        let is_set = |mark: f64| mark != 0.0 && (mark.is_infinite() || !no_data.matches(mark));
+        let is_observed = |mark: f64| is_set(mark) == (self.sense == Sense::Observed);
         let (bands, cols) = (self.cube.bands, window.cols);
         if let Form::Detector = self.form {
             let marks = self.source.read(Window { row: 0, rows: bands, ..window })?;
@@ -105,7 +119,7 @@ impl Mask {
         // The file's lists describe the layers of another variable.
         flags.header.metadata = Metadata::default();
         let source = flags.into_source(path, Layout::default(), shape)?;
-        Ok(Self { source, cube, sense: Sense::Flagged, form: Form::Bits })
+        Ok(Self { source: source.into(), cube, sense: Sense::Flagged, form: Form::Bits })
     }
 
     /// Reads the axes of `marks` in the way that matches the cube.
@@ -118,13 +132,33 @@ impl Mask {
         let flat = Shape { bands: 1, ..cube.shape };
         let detector = Shape { rows: cube.shape.bands, ..flat };
         let elements = [detector.rows, detector.cols, 1];
-        if detector != flat && (marks.dims == elements || marks.dims == elements[..2]) {
-            let layout = Layout::new(&Layout::default().axes()[..marks.dims.len()]);
-            let source = marks.into_source(path, layout, detector)?;
+        let named = named_layout(&marks, cube);
+        let of_detector = match &named {
+            Some(layout)
+                if layout.axes().contains(&Axis::Rows) || !layout.axes().contains(&Axis::Bands) =>
+            {
+                None
+            }
+            Some(layout) => {
+                let as_rows = |&axis: &Axis| if axis == Axis::Bands { Axis::Rows } else { axis };
+                Some(Layout::new(layout.axes().iter().map(as_rows).collect::<Vec<_>>()))
+            }
+            None if detector != flat && (marks.dims == elements || marks.dims == elements[..2]) => {
+                Some(Layout::new(&Layout::default().axes()[..marks.dims.len()]))
+            }
+            None => None,
+        };
+        if let Some(layout) = of_detector {
+            let source = marks.into_source(path, layout, detector)?.into();
             return Ok(Self { source, cube: cube.shape, sense, form: Form::Detector });
         }
-        let (layout, shape) = if let Axes::Raster(_) = marks.axes {
+        let (layout, shape) = if let Some(layout) = named {
+            (layout.clone(), layout.shape(&marks.dims))
+        } else if let Axes::Raster(_) = marks.axes {
             (Layout::default(), Layout::default().shape(&marks.dims))
+        } else if cube.layout.has_columns_first() && marks.dims == [flat.cols, flat.rows] {
+            // A bare array has its axes in the cube's order.
+            (Layout::new([Axis::Cols, Axis::Rows]), flat)
         } else if let Some(shape) =
             [cube.shape, flat].into_iter().find(|&shape| cube.layout.dims(shape) == marks.dims)
         {
@@ -148,8 +182,47 @@ impl Mask {
     }
 }
 
+/// The axes of `marks` by their names: as the cube has the same names, or else as they are known.
+fn named_layout(marks: &Array, cube: &Header) -> Option<Layout> {
+    let axis = |(name, &length): (&String, &usize)| {
+        // Libraries make up such names by position.
+        let is_telling = !name.is_empty() && !name.trim_start_matches("phony_").starts_with("dim_");
+        match cube.dimensions.iter().position(|own| own == name && is_telling) {
+            _ if length == 1 => Some(Axis::Unit),
+            Some(at) => cube.layout.axes().get(at).copied(),
+            None => None,
+        }
+    };
+    let names = &marks.header.dimensions;
+    let as_cube = names.iter().zip(&marks.dims).map(axis).collect::<Option<Vec<_>>>();
+    let as_known = match &marks.axes {
+        Axes::Array { named, .. } => named.clone(),
+        Axes::Raster(_) => None,
+    };
+    let further = |layout: &Layout, names: &[String]| -> Vec<_> {
+        layout.further().map(|(at, length)| (names.get(at).cloned(), length)).collect()
+    };
+    let fits = |layout: &Layout| {
+        let (shape, axes) = (layout.shape(&marks.dims), layout.axes());
+        let has = |axis| axes.iter().filter(|&&own| own == axis).count();
+        let is_of_detector = has(Axis::Rows) == 0 && has(Axis::Bands) == 1;
+        [Axis::Rows, Axis::Cols, Axis::Bands].into_iter().all(|axis| has(axis) <= 1)
+            && layout.dims(shape) == marks.dims
+            && (shape.rows == cube.shape.rows || is_of_detector)
+            && shape.cols == cube.shape.cols
+            && (shape.bands == cube.shape.bands || (shape.bands == 1 && !is_of_detector))
+            && (layout.slices() == 1
+                || further(layout, names) == further(&cube.layout, &cube.dimensions))
+    };
+    as_cube.map(Layout::new).into_iter().chain(as_known).find(fits)
+}
+
 /// The rows and columns of a mask, if it shows which they are.
 pub(crate) fn plane(marks: &Array) -> Option<(usize, usize)> {
+    if let Axes::Array { named: Some(layout), .. } = &marks.axes {
+        let shape = layout.shape(&marks.dims);
+        return Some((shape.rows, shape.cols));
+    }
     let long: Vec<_> = marks.dims.iter().copied().filter(|&length| length != 1).collect();
     match (&marks.axes, &marks.dims[..], &long[..]) {
         (Axes::Raster(_), &[rows, cols, _], _) | (_, &[rows, cols], _) | (_, _, &[rows, cols]) => {
@@ -160,7 +233,7 @@ pub(crate) fn plane(marks: &Array) -> Option<(usize, usize)> {
 }
 
 /// Whether both are placed on a map, and half a pixel or more apart.
-fn is_elsewhere(mask: &Header, cube: &Header) -> bool {
+pub(crate) fn is_elsewhere(mask: &Header, cube: &Header) -> bool {
     mask.metadata.transform.zip(cube.metadata.transform).is_some_and(|(mask, cube)| {
         let pixel = cube[1].hypot(cube[4]);
         mask.iter().zip(cube).any(|(a, b)| (a - b).abs() >= pixel / 2.0)

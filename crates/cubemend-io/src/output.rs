@@ -50,8 +50,8 @@ fn is_store(path: &Path) -> bool {
     let is_empty = || fs::read_dir(path).is_ok_and(|mut entries| entries.next().is_none());
     let is_marked =
         ["zarr.json", ".zgroup", ".zarray"].iter().any(|name| path.join(name).is_file());
-    path.extension().is_some_and(|end| end.eq_ignore_ascii_case("zarr"))
-        && (is_marked || is_empty())
+    let is_named = |end: &str| path.extension().is_some_and(|own| own.eq_ignore_ascii_case(end));
+    (is_named("zarr") || is_named("zspy")) && (is_marked || is_empty())
 }
 
 /// Checks that no other program keeps `path` from being replaced, which on Windows an open file does.
@@ -81,9 +81,12 @@ fn is_held_open(_: &Path) -> bool {
 
 /// Writes `bytes` under a temporary name, and renames that to `path`.
 pub fn write_atomically(path: &Path, bytes: &[u8]) -> Result<()> {
-    let mut pending = PendingFile::create(path)?;
-    pending.file().write_all(bytes).map_err(|error| Error::io(path, error))?;
-    commit(vec![pending])
+    commit(vec![PendingFile::holding(path, bytes)?], true)
+}
+
+/// As [`write_atomically`], but it fails if `path` has come to exist.
+pub fn write_new(path: &Path, bytes: &[u8]) -> Result<()> {
+    commit(vec![PendingFile::holding(path, bytes)?], false)
 }
 
 /// A file under a temporary name beside its final one. It is deleted unless it is committed.
@@ -103,6 +106,12 @@ impl PendingFile {
         Ok(Self { path: path.into(), temporary: made.map_err(|error| Error::io(path, error))? })
     }
 
+    fn holding(path: &Path, bytes: &[u8]) -> Result<Self> {
+        let mut pending = Self::create(path)?;
+        pending.file().write_all(bytes).map_err(|error| Error::io(path, error))?;
+        Ok(pending)
+    }
+
     /// The file to write to.
     pub fn file(&mut self) -> &mut File {
         self.temporary.as_file_mut()
@@ -114,8 +123,9 @@ impl PendingFile {
     }
 }
 
-/// Puts the `files` of one output on disk, and gives them their final names.
-pub(crate) fn commit(files: Vec<PendingFile>) -> Result<()> {
+/// Puts the `files` of one output on disk, and gives them their final names. Unless `replace`,
+/// a file that another run has put there meanwhile stays.
+pub(crate) fn commit(files: Vec<PendingFile>, replace: bool) -> Result<()> {
     // A full disk must show before the first file takes its name.
     for PendingFile { path, temporary } in &files {
         temporary.as_file().sync_all().map_err(|error| Error::io(path, error))?;
@@ -127,9 +137,21 @@ pub(crate) fn commit(files: Vec<PendingFile>) -> Result<()> {
     let renames: Vec<_> = files.into_iter().map(close).collect();
     for (index, (temporary, path)) in renames.iter().enumerate() {
         // Not tempfile's `persist`, which on Windows fails for a path of over 260 characters.
-        fs::rename(temporary, path).map_err(|error| kept(error, &renames[index..]))?;
+        let named = if replace { fs::rename(temporary, path) } else { rename_new(temporary, path) };
+        named.map_err(|error| kept(error, &renames[index..]))?;
     }
     Ok(())
+}
+
+/// Renames a file or a directory, unless the name is taken.
+fn rename_new(from: &Path, to: &Path) -> io::Result<()> {
+    let taken = || io::Error::new(io::ErrorKind::AlreadyExists, "it was made while this ran");
+    // A link is made in one step, and only under a free name. Not every file system has links.
+    match fs::hard_link(from, to) {
+        Ok(()) => fs::remove_file(from),
+        Err(_) if fs::symlink_metadata(to).is_ok() => Err(taken()),
+        Err(_) => fs::rename(from, to),
+    }
 }
 
 /// The `error` of the first of these `renames`, with where the work lies that they would have named.
@@ -142,7 +164,10 @@ fn kept(error: io::Error, renames: &[(PathBuf, PathBuf)]) -> Error {
         |(from, to): &(PathBuf, PathBuf)| format!("{} to {}", from.display(), to.display());
     let advice = renames.iter().map(advice).collect::<Vec<_>>().join(" and ");
     let cause = format!("{error}; the result is kept, so rename {advice}");
-    Error::new(path, ErrorKind::Io(error.kind()), cause)
+    match error.kind() {
+        io::ErrorKind::AlreadyExists => Error::new(path, ErrorKind::Exists, cause),
+        kind => Error::new(path, ErrorKind::Io(kind), cause),
+    }
 }
 
 /// As a [`PendingFile`], for an output that is a directory.
@@ -169,17 +194,19 @@ impl PendingStore {
     }
 
     /// Puts the files on disk and gives the directory its final name.
-    pub fn commit(mut self) -> Fallible<()> {
+    pub fn commit(mut self, replace: bool) -> Fallible<()> {
         let (new, old) = (self.path(), self.temporary.path().join("old"));
         for file in files_in(&new)? {
             File::options().write(true).open(new.join(file))?.sync_all()?;
         }
         // No system renames one directory over another.
-        let cleared =
-            fs::symlink_metadata(&self.path).map_or(Ok(()), |_| fs::rename(&self.path, &old));
-        let rename =
-            || fs::rename(&new, &self.path).inspect_err(|_| _ = fs::rename(old, &self.path));
-        cleared.and_then(|()| rename()).map_err(|error| {
+        let swap = || {
+            fs::rename(&self.path, &old)?;
+            fs::rename(&new, &self.path).inspect_err(|_| _ = fs::rename(&old, &self.path))
+        };
+        let is_swapped = replace && fs::symlink_metadata(&self.path).is_ok();
+        let named = if is_swapped { swap() } else { rename_new(&new, &self.path) };
+        named.map_err(|error| {
             self.temporary.disable_cleanup(true);
             kept(error, &[(new, self.path)]).into()
         })
@@ -215,7 +242,7 @@ mod tests {
         fs::write(new.join("after"), "").unwrap();
         fs::create_dir_all(new.with_file_name("old").join("in the way")).unwrap();
 
-        let refusal = store.commit().unwrap_err();
+        let refusal = store.commit(true).unwrap_err();
         assert!(refusal.text().contains(&format!("rename {} to", new.display())));
         assert!(new.join("after").exists() && path.join("before").exists());
     }

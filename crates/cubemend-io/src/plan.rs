@@ -36,3 +36,22 @@ impl OutputPlan {
         }
     }
 }
+
+/// What `metadata` has, in words.
+pub(crate) fn names_in(metadata: &Metadata) -> Vec<&'static str> {
+    let parts = [
+        ("CRS", metadata.crs.is_some()),
+        ("map transform", metadata.transform.is_some()),
+        ("wavelengths", metadata.wavelengths.is_some()),
+        ("FWHM", metadata.fwhm.is_some()),
+        ("band names", metadata.band_names.is_some()),
+        ("bad-band list", metadata.good_bands.is_some()),
+        ("gains", metadata.gains.is_some()),
+        ("offsets", metadata.offsets.is_some()),
+        ("reflectance scale", metadata.reflectance_scale.is_some()),
+        ("no-data value", metadata.no_data.is_some_and(f64::is_finite)),
+        ("description", metadata.description.is_some()),
+        ("other keys", !metadata.extra.is_empty()),
+    ];
+    parts.into_iter().filter_map(|(name, present)| present.then_some(name)).collect()
+}

@@ -6,7 +6,7 @@ use cubemend_cube::{Metadata, SampleType, Samples, Shape, Window};
 
 use crate::provenance::HISTORY;
 use crate::tiff_extras::TiffExtras;
-use crate::{Format, Interleave, Layout, Provenance, Result};
+use crate::{Error, ErrorKind, Format, Interleave, Layout, Provenance, Result};
 
 /// A cube that is read by window, from any number of threads.
 pub trait Source: Send + Sync {
@@ -19,6 +19,13 @@ pub trait Source: Send + Sync {
     /// An error if the work is to stop. A writer asks while it is busy without reading.
     fn proceed(&self) -> Result<()> {
         Ok(())
+    }
+
+    /// The cube number `index` of an array that has [further axes](Layout::slices). The source
+    /// itself is number 0.
+    fn slice(&self, _index: usize) -> Result<Box<dyn Source>> {
+        let path = self.header().files.first().cloned().unwrap_or_default();
+        Err(Error::new(path, ErrorKind::Invalid, "this cube has no slices"))
     }
 }
 
@@ -57,6 +64,8 @@ pub struct Header {
     pub warnings: Vec<String>,
     /// The mission's own mask of defective samples, if one lies beside the cube and none was given.
     pub quality_file: Option<PathBuf>,
+    /// The name of each axis of the layout, if the file names them.
+    pub(crate) dimensions: Vec<String>,
     pub(crate) tiff: TiffExtras,
 }
 
@@ -79,6 +88,7 @@ impl Header {
             files: Vec::new(),
             warnings: Vec::new(),
             quality_file: None,
+            dimensions: Vec::new(),
             tiff: TiffExtras::default(),
         }
     }
@@ -88,10 +98,18 @@ impl Header {
         Self {
             metadata: self.metadata.map_only(),
             layout: self.layout.clone(),
+            dimensions: self.dimensions.clone(),
             interleave: self.interleave,
             tiff: TiffExtras { control: self.tiff.control.clone(), ..TiffExtras::default() },
             ..Self::new(self.shape, sample_type)
         }
+    }
+
+    /// The name and the length of each further axis.
+    pub fn further_axes(&self) -> Vec<(String, usize)> {
+        let name = |at: usize| self.dimensions.get(at).filter(|name| !name.is_empty()).cloned();
+        let axis = |(at, length)| (name(at).unwrap_or(format!("axis_{at}")), length);
+        self.layout.further().map(axis).collect()
     }
 
     /// The metadata, with the provenance added to the history among its other keys.

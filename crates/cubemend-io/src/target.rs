@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use cubemend_cube::NoData;
 
-use crate::error::{Fallible, listing, one_line};
+use crate::error::{listing, one_line, refuse};
 use crate::formats::containers;
 use crate::output::{PendingFile, PendingStore, commit};
 use crate::plan::OutputPlan;
@@ -16,13 +16,14 @@ pub struct Target {
     format: Format,
     header: Header,
     plan: OutputPlan,
+    force: bool,
 }
 
 impl Target {
     /// Checks that the cube of `header` can be written to `path`, in the format of its extension.
     ///
     /// Neither the header's own files nor `other_inputs` are ever overwritten. Any other file is
-    /// only if `force`.
+    /// only if `force`, also if it appears between the plan and the writing.
     pub fn plan(
         path: &Path,
         header: &Header,
@@ -66,7 +67,7 @@ impl Target {
         for warning in &mut plan.warnings {
             *warning = one_line(format!("{}: {warning}", path.display()));
         }
-        Ok(Self { format, header, plan })
+        Ok(Self { format, header, plan, force })
     }
 
     /// Has the output record `provenance`, if its format has room.
@@ -91,18 +92,29 @@ impl Target {
     /// # Panics
     /// If `source` has another shape than the planned one.
     pub fn write(&self, source: &dyn Source) -> Result<()> {
-        assert_eq!(source.header().shape, self.header.shape, "another cube was planned");
+        self.write_slices(&[source])
+    }
+
+    /// As [`Self::write`], with a source for each slice along the planned header's further axes.
+    pub fn write_slices(&self, slices: &[&dyn Source]) -> Result<()> {
+        let (path, header) = (&self.files()[0], &self.header);
+        assert!(
+            slices.iter().all(|it| it.header().shape == header.shape),
+            "another cube was planned"
+        );
         let write = || {
-            if self.format == Format::Zarr {
-                let store = PendingStore::create(&self.files()[0])?;
-                containers::write(&self.files()[0], &store.path(), &self.header, source)?;
-                return store.commit();
+            if slices.len() != header.layout.slices() {
+                refuse!("the input has a further axis, and this takes one cube");
+            } else if self.format == Format::Zarr {
+                let store = PendingStore::create(path)?;
+                containers::write(path, &store.path(), header, slices)?;
+                return store.commit(self.force);
             }
             let files = self.files().iter().map(|file| PendingFile::create(file));
             let mut files = files.collect::<Result<Vec<_>>>()?;
-            self.format.write(&self.files()[0], &mut files, &self.header, source)?;
-            Fallible::Ok(commit(files)?)
+            self.format.write(path, &mut files, header, slices)?;
+            Ok(commit(files, self.force)?)
         };
-        write().map_err(|cause| cause.at(&self.files()[0]))
+        write().map_err(|cause| cause.at(path))
     }
 }

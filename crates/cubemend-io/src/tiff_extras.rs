@@ -4,7 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use cubemend_cube::{Samples, Window};
-use tiff_core::{Compression, ExtraSample, LercAdditionalCompression};
+use tiff_core::{Compression, ExtraSample, LercAdditionalCompression, Tag};
 
 use crate::Result;
 
@@ -19,8 +19,52 @@ pub(crate) struct TiffExtras {
     pub alpha: Option<Alpha>,
     pub mask: Option<Plane>,
     pub control: GroundControl,
+    pub stack: Option<Stack>,
     /// What the file has that no output gets.
     pub dropped: Vec<&'static str>,
+}
+
+/// Pages that their caption puts along one or more axes.
+#[derive(Clone, Debug)]
+pub(crate) struct Stack {
+    pub kind: StackKind,
+    pub caption: String,
+    /// The name and length of each axis, from the one that varies slowest.
+    pub axes: Vec<(String, usize)>,
+    /// The one that holds the bands, unless each page has them all.
+    pub band_axis: Option<usize>,
+    /// The other tags that belong to the caption.
+    pub tags: Vec<Tag>,
+}
+
+/// Whose caption it is.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum StackKind {
+    Ome,
+    ImageJ,
+    Tifffile,
+}
+
+impl Stack {
+    pub fn planes(&self) -> usize {
+        self.axes.iter().fold(1, |count, (_, length)| count.saturating_mul(*length))
+    }
+
+    /// The pages in a slice.
+    pub fn depth(&self) -> usize {
+        self.band_axis.map_or(1, |axis| self.axes[axis].1)
+    }
+
+    pub fn slices(&self) -> usize {
+        self.planes() / self.depth()
+    }
+
+    /// The number of the plane that holds a `band` of a `slice`.
+    pub fn plane(&self, slice: usize, band: usize) -> usize {
+        let inner = &self.axes[self.band_axis.map_or(self.axes.len(), |axis| axis + 1)..];
+        let stride: usize = inner.iter().map(|(_, length)| length).product();
+        (slice / stride * self.depth() + band) * stride + slice % stride
+    }
 }
 
 /// How the blocks are compressed.

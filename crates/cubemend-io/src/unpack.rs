@@ -3,6 +3,7 @@
 //! A scene is read several times, in tiles that cut across its compressed blocks. Decoding each
 //! block once, into a nameless temporary file, is many times faster and needs no more memory.
 
+use std::fs::File;
 use std::io;
 use std::sync::{Mutex, OnceLock, PoisonError};
 
@@ -14,8 +15,8 @@ use crate::encoding::Encoding;
 use crate::error::{Cause, Fallible, refuse};
 use crate::grid::Grid;
 use crate::guard::guarded_in_parallel;
-use crate::limits;
 use crate::raw::{Bytes, RawArray};
+use crate::{Error, ErrorKind, limits};
 
 /// Up to this many unpacked bytes stay in memory.
 const IN_MEMORY: usize = 32 << 20;
@@ -43,10 +44,7 @@ impl Spool {
 
 impl io::Write for Spool {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.0.write(bytes).map_err(|error| {
-            let folder = std::env::temp_dir();
-            io::Error::new(error.kind(), format!("unpacking into {}: {error}", folder.display()))
-        })
+        self.0.write(bytes).map_err(blame_temporary)
     }
 
     fn flush(&mut self) -> io::Result<()> {
@@ -58,6 +56,18 @@ impl io::Seek for Spool {
     fn seek(&mut self, position: io::SeekFrom) -> io::Result<u64> {
         self.0.seek(position)
     }
+}
+
+/// A nameless file in the temporary directory.
+pub(crate) fn temporary_file() -> io::Result<File> {
+    tempfile::tempfile().map_err(blame_temporary)
+}
+
+/// Has `error` name the temporary directory, and not the file that was being read or written.
+fn blame_temporary(error: io::Error) -> io::Error {
+    let (kind, cause) = (error.kind(), io::Error::from(error.kind()));
+    let cause = format!("the temporary directory cannot be used ({cause}); set TMPDIR to another");
+    io::Error::new(kind, Error::new(std::env::temp_dir(), ErrorKind::Io(kind), cause))
 }
 
 /// Refuses a file that claims far more samples than any compression could fit into it.

@@ -85,7 +85,10 @@ impl Args {
     /// The middle of the cube, scaled to a peak of 1, without its bad, empty and constant bands.
     fn read(&self, path: &Path) -> Result<Cube> {
         let (variable, band_axis) = (self.variable.clone(), self.band_axis);
-        let source = cubemend_io::open(path, &OpenOptions { variable, band_axis, size: None })?;
+        let source = cubemend_io::open(
+            path,
+            &OpenOptions { variable, band_axis, ..OpenOptions::default() },
+        )?;
         let Header { shape, sample_type, metadata, warnings, .. } = source.header();
         warnings.iter().for_each(|warning| eprintln!("warning: {warning}"));
         let [rows, cols] = [shape.rows, shape.cols].map(|len| len.min(self.crop as usize));

@@ -3,13 +3,16 @@
 mod classic;
 pub(crate) mod containers;
 mod envi;
+mod fits;
 mod hdf5;
 mod image;
 mod mat;
 mod npy;
 mod npz;
+pub(crate) mod stack;
 mod tiff;
 mod tree;
+mod vrt;
 mod workspace;
 mod zarr;
 
@@ -18,26 +21,32 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use crate::array::{Array, Wanted};
-use crate::error::{Fallible, refuse};
+use crate::error::{Fallible, listing, refuse};
 use crate::guard::guarded;
 use crate::output::PendingFile;
 use crate::plan::OutputPlan;
-use crate::{Format, Header, Source};
+use crate::{Format, Header, Source, vendors};
 
-const EXTENSIONS: [(Format, &[&str]); 9] = [
+const EXTENSIONS: [(Format, &[&str]); 11] = [
     (Format::Envi, &envi::DATA_EXTENSIONS),
     (Format::Envi, &["hdr"]),
     (Format::GeoTiff, &["tif", "tiff"]),
     (Format::Npy, &["npy"]),
     (Format::Npz, &["npz"]),
     (Format::Mat, &["mat"]),
-    (Format::Hdf5, &["h5", "hdf5", "he5", "nc", "nc4"]),
-    (Format::Zarr, &["zarr"]),
+    (Format::Hdf5, &["h5", "hdf5", "he5", "nc", "nc4", "hspy", "emd"]),
+    (Format::Zarr, &["zarr", "zspy"]),
+    (Format::Fits, &["fits", "fit", "fts"]),
+    (Format::Vrt, &["vrt"]),
     (Format::Image, &["png", "bmp", "jpg", "jpeg"]),
 ];
 
 /// Formats that are mistaken for ours, by their first bytes, and what to do about each.
-const FOREIGN: [(&[u8], &str); 3] = [
+const FOREIGN: [(&[u8], &str); 4] = [
+    (
+        b"\0\0\0\x0cjP  ",
+        "JPEG 2000 is not supported; convert it with gdal_translate IN.jp2 OUT.tif",
+    ),
     (b"\x0e\x03\x13\x01", "HDF4 is not supported; convert it with h4toh5 or gdal_translate"),
     (b"\x1f\x8b", "this is gzip with no ENVI header beside it; unpack it first"),
     (b"version https://git-lfs", "this is a Git LFS pointer; fetch the file with git lfs pull"),
@@ -66,9 +75,11 @@ pub(crate) fn open(path: &Path, wanted: Wanted) -> Fallible<Array> {
         Format::Npy => npy::open(path),
         Format::Npz => npz::open(path, wanted),
         Format::Mat => mat::open(path, &start, wanted),
-        Format::Hdf5 | Format::ClassicNetCdf | Format::Zarr => {
+        Format::Hdf5 | Format::ClassicNetCdf | Format::Zarr | Format::Fits => {
             containers::open(path, format, wanted)
         }
+        Format::Vrt => vrt::open(path),
+        Format::Stack => unreachable!("no file is of this format"),
         Format::Image => image::open(path, wanted),
     })?;
     Ok(array.found_in(path, format, wanted))
@@ -93,6 +104,8 @@ impl Format {
             (Self::Hdf5, [0, 512, 1024, 2048].into_iter().any(is_hdf5_at)),
             (Self::ClassicNetCdf, starts(&classic::MAGICS)),
             (Self::GeoTiff, starts(&[b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"])),
+            (Self::Fits, starts(&[fits::MAGIC])),
+            (Self::Vrt, vrt::is_vrt(start)),
             (Self::Image, starts(&[b"\x89PNG", b"BM", b"\xff\xd8\xff"])),
         ];
         tests.into_iter().find_map(|(format, passes)| passes.then_some(format))
@@ -107,11 +120,13 @@ impl Format {
         let foreign = FOREIGN.into_iter().find(|(magic, _)| start.starts_with(magic));
         match (Self::of_contents(start), foreign, named) {
             (Some(format), ..) => Ok(format),
+            _ if fits::is_gzipped(path, start) => Ok(Self::Fits),
+            _ if let Some(advice) = vendors::advice_for(path) => refuse!("{advice}"),
             (_, Some((_, advice)), _) => refuse!("{advice}"),
             (.., Some(Self::Mat)) => refuse!("this is no MAT file of version 5, 7 or 7.3"),
             (.., Some(format)) => refuse!("this is no {format} file, despite its name"),
             _ => refuse!(
-                "this is no GeoTIFF, NPY, MAT, HDF5 or netCDF, and no ENVI .hdr lies beside it"
+                "this is no GeoTIFF, NPY, MAT, HDF5, netCDF or FITS, and no ENVI .hdr lies beside it"
             ),
         }
     }
@@ -123,14 +138,23 @@ impl Format {
     ) -> Fallible<(Self, OutputPlan)> {
         let format = Self::of_extension(path).unwrap_or(Self::Image);
         let plan = match format {
+            Self::Envi | Self::Npz | Self::Mat if header.layout.slices() > 1 => {
+                let axes = listing(header.further_axes().into_iter().map(|(name, _)| name));
+                let others = ".nc, .h5, .zarr, .fits, .ome.tif or .npy";
+                refuse!("{format} has no room for a further axis ({axes}); write {others}")
+            }
             Self::Envi => envi::plan(path, header, inputs)?,
-            Self::GeoTiff => tiff::plan(path, header),
+            Self::GeoTiff => tiff::plan(path, header)?,
             Self::Npy => npy::plan(path, header),
-            Self::Npz => npz::plan(path, header),
+            Self::Npz => npz::plan(path, header)?,
             Self::Mat => mat::plan(path, header)?,
-            Self::Hdf5 | Self::ClassicNetCdf | Self::Zarr => containers::plan(path, header),
-            Self::Image => {
-                refuse!("the output must end in .img, .tif, .npy, .npz, .mat, .h5, .nc or .zarr")
+            Self::Hdf5 | Self::ClassicNetCdf | Self::Zarr | Self::Fits => {
+                containers::plan(path, header)?
+            }
+            Self::Image | Self::Vrt | Self::Stack => {
+                refuse!(
+                    "the output must end in .img, .tif, .npy, .npz, .mat, .h5, .nc, .zarr or .fits"
+                )
             }
         };
         Ok((format, plan))
@@ -142,17 +166,21 @@ impl Format {
         path: &Path,
         files: &mut [PendingFile],
         header: &Header,
-        source: &dyn Source,
+        slices: &[&dyn Source],
     ) -> Fallible<()> {
+        // The formats that take one source are planned for no more.
+        let source = slices[0];
         match (self, files) {
             (Self::Envi, [data, text]) => {
                 envi::write(path, [data.file(), text.file()], header, source)
             }
-            (Self::GeoTiff, [only]) => tiff::write(only.file(), header, source),
-            (Self::Npy, [only]) => npy::write(only.file(), header, source),
+            (Self::GeoTiff, [only]) => tiff::write(path, only.file(), header, slices),
+            (Self::Npy, [only]) => npy::write(only.file(), header, slices),
             (Self::Npz, [only]) => npz::write(only.file(), header, source),
             (Self::Mat, [only]) => mat::write(only, header, source),
-            (Self::Hdf5, [only]) => containers::write(path, only.path(), header, source),
+            (Self::Hdf5 | Self::Fits, [only]) => {
+                containers::write(path, only.path(), header, slices)
+            }
             _ => unreachable!("no such output is ever planned"),
         }
     }

@@ -4,7 +4,6 @@ use std::fs::File;
 use std::io::{Read, Write};
 use std::path::Path;
 
-use cubemend_cube::Metadata;
 use npyz::{DType, Endianness, NpyHeader, Order, TypeChar};
 
 use crate::array::{Array, Axes};
@@ -12,7 +11,7 @@ use crate::encoding::{Encoding, kind_of};
 use crate::error::{Cause, Fallible, refuse};
 use crate::grid::Grid;
 use crate::guard::guarded;
-use crate::plan::OutputPlan;
+use crate::plan::{OutputPlan, names_in};
 use crate::raw::{self, Bytes, RawArray};
 use crate::{Axis, Header, Source, limits};
 
@@ -108,29 +107,13 @@ pub fn plan(path: &Path, header: &Header) -> OutputPlan {
     plan
 }
 
-fn names_in(metadata: &Metadata) -> Vec<&'static str> {
-    let parts = [
-        ("CRS", metadata.crs.is_some()),
-        ("map transform", metadata.transform.is_some()),
-        ("wavelengths", metadata.wavelengths.is_some()),
-        ("FWHM", metadata.fwhm.is_some()),
-        ("band names", metadata.band_names.is_some()),
-        ("bad-band list", metadata.good_bands.is_some()),
-        ("gains", metadata.gains.is_some()),
-        ("offsets", metadata.offsets.is_some()),
-        ("reflectance scale", metadata.reflectance_scale.is_some()),
-        ("no-data value", metadata.no_data.is_some_and(f64::is_finite)),
-        ("description", metadata.description.is_some()),
-        ("other keys", !metadata.extra.is_empty()),
-    ];
-    parts.into_iter().filter_map(|(name, present)| present.then_some(name)).collect()
-}
-
-pub fn write(file: &mut File, header: &Header, source: &dyn Source) -> Fallible<()> {
+/// Any further axes come first.
+pub fn write(file: &mut File, header: &Header, slices: &[&dyn Source]) -> Fallible<()> {
     let Header { shape, sample_type, ref layout, .. } = *header;
     let descr = format!("<{}{}", kind_of(sample_type), sample_type.size());
-    file.write_all(&preamble(&descr, &layout.dims(shape)))?;
-    raw::write(file, source, Grid { shape, order: layout.order(false) }, sample_type)
+    file.write_all(&preamble(&descr, &layout.around(&layout.of_slice()).dims(shape)))?;
+    let grid = Grid { shape, order: layout.order(false) };
+    slices.iter().try_for_each(|source| raw::write(file, *source, grid, sample_type))
 }
 
 /// What comes before the samples of an array in C order.

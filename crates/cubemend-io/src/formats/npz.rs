@@ -20,7 +20,7 @@ use crate::encoding::Encoding;
 use crate::error::{Cause, Fallible, refuse};
 use crate::notes::{self, Value};
 use crate::plan::OutputPlan;
-use crate::unpack::Packed;
+use crate::unpack::{Packed, temporary_file};
 use crate::variables::{Kind, Variable};
 use crate::{Axis, Header, Source, limits};
 
@@ -130,19 +130,21 @@ impl Workspace for Archive {
     }
 }
 
-pub fn plan(path: &Path, header: &Header) -> OutputPlan {
+pub fn plan(path: &Path, header: &Header) -> Fallible<OutputPlan> {
+    // Writing will need one, after all the work is done.
+    temporary_file()?;
     let mut plan = OutputPlan::new(path);
     plan.warn_unless_wkt(&header.metadata);
     plan.warn_if_reordered(&header.layout, Axis::PixelsByRow);
-    plan
+    Ok(plan)
 }
 
 /// Writes as `numpy.savez_compressed` does, but without a date.
 pub fn write(file: &mut File, header: &Header, source: &dyn Source) -> Fallible<()> {
     // An archive is written from start to end, and a cube may not come in that order.
-    let mut cube = tempfile::tempfile()?;
+    let mut cube = temporary_file()?;
     let layout = header.layout.flattened_as(Axis::PixelsByRow);
-    npy::write(&mut cube, &Header { layout, ..header.clone() }, source)?;
+    npy::write(&mut cube, &Header { layout, ..header.clone() }, &[source])?;
     cube.rewind()?;
 
     let options = SimpleFileOptions::default()

@@ -45,7 +45,8 @@ pub fn exercise(path: &Path, context: &str) -> Result<Samples> {
         let source = cubemend_io::open(path, &OpenOptions::default())?;
         let shape = source.header().shape;
         let samples = source.read(Window { row: shape.rows - 1, rows: 1, ..shape.window() })?;
-        for name in ["out.img", "out.tif"] {
+        let other = if source.header().layout.slices() > 1 { "out.fits" } else { "out.img" };
+        for name in [other, "out.tif"] {
             Target::plan(&path.with_file_name(name), source.header(), &[], false)?;
         }
         Result::Ok(samples)

@@ -10,6 +10,7 @@ mod parsers;
 mod products;
 mod provenance;
 mod round_trips;
+mod stacks;
 mod support;
 mod tiff;
 mod trees;

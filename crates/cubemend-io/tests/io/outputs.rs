@@ -136,3 +136,18 @@ fn equal_cubes_give_equal_bytes() {
         assert!(first == second, "{name}");
     }
 }
+
+#[test]
+fn of_two_runs_to_one_new_output_the_second_fails_and_keeps_its_result() {
+    for name in OUTPUTS.into_iter().chain(["a.zarr", "a.fits"]) {
+        let (folder, source) = (Folder::new(), source(Metadata::default()));
+        let wider = Header::new(SHAPE, SampleType::F32);
+        let [first, second] =
+            [header(), wider].map(|it| Target::plan(&folder.path(name), &it, &[], false).unwrap());
+        first.write(&source).unwrap();
+        let error = second.write(&source).unwrap_err();
+        assert_eq!(error.kind(), ErrorKind::Exists, "{name}");
+        assert!(error.to_string().contains("the result is kept"), "{error}");
+        header_of(&folder.path(name), SampleType::I16);
+    }
+}

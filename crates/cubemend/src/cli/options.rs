@@ -30,7 +30,8 @@ pub struct LayoutArgs {
 
 impl LayoutArgs {
     pub fn open_options(&self) -> OpenOptions {
-        OpenOptions { variable: self.variable.clone(), band_axis: self.band_axis, size: self.size }
+        let Self { variable, band_axis, size } = self.clone();
+        OpenOptions { variable, band_axis, size, ..OpenOptions::default() }
     }
 }
 

@@ -8,7 +8,7 @@ use std::path::Path;
 
 use cubemend_cube::Samples;
 
-use super::tree::{Contents, Field, Outline, Tree};
+use super::tree::{Contents, Field, Origin, Outline, Tree};
 use crate::encoding::Encoding;
 use crate::error::{Fallible, refuse};
 use crate::raw::Bytes;
@@ -26,7 +26,7 @@ pub fn open(path: &Path) -> Fallible<Tree> {
     *outline.root_mut() = Attribute::decode(&header.attributes);
     outline.fields = header.variables.iter().map(|variable| field(&header, variable)).collect();
     let contents = Box::new(Reader { bytes: Bytes::File(file), header });
-    Ok(Tree { outline, contents, size, is_netcdf: true })
+    Ok(Tree { outline, contents, size, origin: Origin::NetCdf })
 }
 
 fn field(header: &Header, variable: &Variable) -> Field {

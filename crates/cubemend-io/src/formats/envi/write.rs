@@ -8,7 +8,7 @@ use cubemend_cube::{Metadata, SampleType};
 
 use super::keys::{DATA_TYPES, INTERLEAVES, known_key};
 use super::{map_info, names};
-use crate::crs::classic_wkt;
+use crate::crs::{classic_wkt, is_second_version};
 use crate::error::{Fallible, listing};
 use crate::grid::Grid;
 use crate::plan::OutputPlan;
@@ -98,7 +98,11 @@ impl HeaderText {
             }
         }
         if let Some(wkt) = crs.and_then(classic_wkt) {
-            self.braced("coordinate system string", wkt);
+            if is_second_version(&wkt) {
+                self.warnings
+                    .push("the CRS stays in WKT 2, which GDAL does not read in ENVI".into());
+            }
+            self.braced("coordinate system string", &wkt);
         } else if crs.is_some_and(|crs| crs.envi.is_empty()) {
             self.warnings.push("the CRS is lost: it cannot be put as WKT, which ENVI needs".into());
         }

@@ -61,25 +61,34 @@ impl Owner<'_> {
         }
     }
 
-    pub fn set_all(self, attributes: &Attributes) -> Result<()> {
-        let shape = |count: usize| if count == 1 { vec![] } else { vec![count as u64] };
+    /// Each attribute gets the form that the one of its name has in `model`, if there is one: h5py
+    /// gives a string as `str` or as `bytes` by its kind, and has booleans and lists of one item.
+    pub fn set_all(self, attributes: &Attributes, model: Option<Owner>) -> Result<()> {
         for (name, data) in &attributes.0 {
-            match data {
-                Data::Numbers(samples) => with_sample_type!(samples.sample_type(), T => {
+            let old = model.and_then(|model| model.get(name).ok());
+            let datatype = old.as_ref().and_then(|old| old.datatype().ok());
+            let shape = |count: usize| {
+                let fits = |shape: &Vec<u64>| shape.iter().product::<u64>() == count as u64;
+                let own = old.as_ref().and_then(|old| old.shape().ok()).filter(fits);
+                own.unwrap_or(if count == 1 { vec![] } else { vec![count as u64] })
+            };
+            match (data, datatype) {
+                (Data::Numbers(one), Some(datatype @ Datatype::Enum { .. }))
+                    if one.bytes().len() == 1 && datatype.element_size() == 1 =>
+                {
+                    self.set_bytes(name, datatype, one.bytes().into())?;
+                }
+                (Data::Numbers(samples), _) => with_sample_type!(samples.sample_type(), T => {
                     let numbers: &[T] = bytemuck::cast_slice(samples.bytes());
                     self.set_numbers(name, &shape(numbers.len()), numbers)?;
                 }),
-                Data::Texts(texts) => {
-                    // h5py gives one kind of string as `str` and the other as `bytes`.
-                    let old = self.get(name).and_then(|old| old.datatype());
-                    match &types::whole_strings(texts)[..] {
-                        [text] if !matches!(old, Ok(Datatype::VarLenString { .. })) => {
-                            let (datatype, bytes) = types::of_text(text);
-                            self.set_bytes(name, datatype, bytes)?;
-                        }
-                        texts => self.set_strings(name, &shape(texts.len()), texts)?,
+                (Data::Texts(texts), datatype) => match &types::whole_strings(texts)[..] {
+                    [text] if !matches!(datatype, Some(Datatype::VarLenString { .. })) => {
+                        let (datatype, bytes) = types::of_text(text);
+                        self.set_bytes(name, datatype, bytes)?;
                     }
-                }
+                    texts => self.set_strings(name, &shape(texts.len()), texts)?,
+                },
             }
         }
         Ok(())

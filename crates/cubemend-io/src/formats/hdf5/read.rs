@@ -1,19 +1,21 @@
 //! The groups, datasets and attributes of a file.
 
+use std::collections::HashSet;
 use std::fs;
 use std::path::Path;
 
 use cubemend_cube::{Samples, Shape, with_sample_type};
 use rust_hdf5::format::messages::filter::{self, Filter};
 use rust_hdf5::{
-    DatatypeMessage as Datatype, H5Attribute, H5Dataset, H5File, H5Group, LinkClass, StorageLayout,
+    DatatypeMessage as Datatype, H5Attribute, H5Dataset, H5File, H5Group, Hdf5Error, LinkClass,
+    StorageLayout,
 };
 
 use super::dimensions::{self, Scales};
 use super::owner::Owner;
 use super::types;
 use crate::error::{Fallible, refuse};
-use crate::formats::tree::{Attributes, Contents, Data, Field, Outline, Tree, join};
+use crate::formats::tree::{Attributes, Contents, Data, Field, Origin, Outline, Tree, join};
 use crate::limits;
 use crate::slab::Slab;
 use crate::text::strings;
@@ -42,9 +44,9 @@ const LOSSY: [u16; 4] = [
 pub fn open(path: &Path) -> Fallible<Tree> {
     // Some network file systems refuse a lock.
     let file = H5File::options().no_locking().open(path)?;
-    let mut walk = Walk::default();
+    let mut walk = Walk { seen: [identity(&file.root_group())].into(), ..Walk::default() };
     walk.group(&file, &file.root_group(), "", 0)?;
-    let Walk { mut outline, scales, attached } = walk;
+    let Walk { mut outline, scales, attached, .. } = walk;
     for (field, is_attached) in outline.fields.iter_mut().zip(attached) {
         if field.dimensions.is_empty() {
             field.dimensions = scales.names(field, is_attached).unwrap_or_default();
@@ -65,7 +67,7 @@ pub fn open(path: &Path) -> Fallible<Tree> {
         outline,
         contents: Box::new(Reader(file)),
         size: fs::metadata(path)?.len(),
-        is_netcdf,
+        origin: if is_netcdf { Origin::NetCdf } else { Origin::Other },
     })
 }
 
@@ -75,10 +77,12 @@ struct Walk {
     scales: Scales,
     /// For each variable, whether it has scales.
     attached: Vec<bool>,
+    /// The identity of each group so far.
+    seen: HashSet<String>,
 }
 
 impl Walk {
-    /// Links can form a cycle, which the limits cut short.
+    /// A group may have several names, and one of them may lie inside itself. The first counts.
     fn group(&mut self, file: &H5File, group: &H5Group, path: &str, depth: usize) -> Fallible<()> {
         let attributes = self.attributes(path, Owner::Group(group))?;
         self.outline.groups.insert(path.into(), attributes);
@@ -90,6 +94,7 @@ impl Walk {
             } else if let Ok(dataset) = file.dataset(&inner) {
                 self.dataset(&dataset, inner)?;
             } else if let Some(group) = group.group(&name).ok().filter(|_| depth < limits::NESTING)
+                && self.seen.insert(identity(&group))
             {
                 self.group(file, &group, &inner, depth + 1)?;
             } else {
@@ -143,6 +148,15 @@ impl Walk {
             }
         }
         Ok(attributes)
+    }
+}
+
+/// What is the same for all names of a group. `rust_hdf5` shows no address, but it tells the one path
+/// by which it knows a group when that lacks a link.
+fn identity(group: &H5Group) -> String {
+    match group.link_class("\u{1}") {
+        Err(Hdf5Error::NotFound(path)) => path,
+        _ => group.name().into(),
     }
 }
 

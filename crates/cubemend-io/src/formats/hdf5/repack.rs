@@ -25,10 +25,12 @@ const LARGEST_PIECE: u64 = 64 << 20;
 pub fn repack(from: &Path, to: &Path) -> Option<()> {
     let input = H5File::options().no_locking().open(from).ok()?;
     require(input.userblock_size() == 0)?;
+    let groups = read::open(from).ok()?.outline.groups.into_keys().collect();
     let options = H5File::options().no_locking().libver(input.libver_bound().ok()?);
     let output = options.track_order(is_ordered(&input.root_group())?).create(to).ok()?;
     let unvisited = input.dataset_names().ok()?.into_iter().collect();
-    let mut copy = Repack { input, output, unvisited, scales: BTreeMap::new(), uses: Vec::new() };
+    let mut copy =
+        Repack { input, output, unvisited, groups, scales: BTreeMap::new(), uses: Vec::new() };
     copy.group(&copy.input.root_group(), &copy.output.root_group(), "")?;
     for (path, ids) in &copy.uses {
         let dataset = copy.output.dataset_writer(path).ok()?;
@@ -57,6 +59,8 @@ struct Repack {
     output: H5File,
     /// One path for each dataset. Any other is a second name for it.
     unvisited: HashSet<String>,
+    /// One path for each group.
+    groups: HashSet<String>,
     /// The path of each of netCDF's dimensions, by its number.
     scales: BTreeMap<i32, String>,
     /// Each variable that has dimensions, and their numbers.
@@ -65,7 +69,7 @@ struct Repack {
 
 impl Repack {
     fn group(&mut self, from: &H5Group, to: &H5Group, path: &str) -> Option<()> {
-        require(path.matches('/').count() < limits::NESTING)?;
+        require(self.groups.contains(path))?;
         attributes(Owner::Group(from), Owner::Group(to))?;
         for name in from.link_names().ok()? {
             let inner = join(path, &name);

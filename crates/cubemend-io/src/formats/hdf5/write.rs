@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use cubemend_cube::with_sample_type;
-use rust_hdf5::{FillTime, H5Dataset, H5File, LibverBound};
+use rust_hdf5::{DatatypeMessage as Datatype, FillTime, H5Dataset, H5File, LibverBound};
 
 use super::dimensions::{self, Dimensions};
 use super::owner::Owner;
@@ -14,13 +14,16 @@ use super::types;
 use crate::error::Fallible;
 use crate::formats::tree::{Contents, Data, Field, Outline, join};
 use crate::guard::guarded;
+use crate::limits;
 use crate::output::PendingFile;
 use crate::variables::Kind;
 
-/// Writes a new file that starts with `user_block`, if that is not empty.
+/// Writes a new file that starts with `user_block`, if that is not empty. Its strings and booleans
+/// get the types that they have in the file `model`.
 pub fn create(
     path: &Path,
     user_block: &[u8],
+    model: Option<&Path>,
     outline: &Outline,
     contents: &dyn Contents,
 ) -> Fallible<()> {
@@ -32,15 +35,22 @@ pub fn create(
             .userblock(length.next_power_of_two().max(rust_hdf5::MIN_USERBLOCK))
             .create(path)?,
     };
+    let model = model.map(|path| H5File::options().no_locking().open(path)).transpose()?;
+    let add = |path: &str, field: &Field| {
+        let old = model.as_ref().and_then(|model| model.dataset(&field.path).ok());
+        add(&file, path, field, old.as_ref(), contents)
+    };
     for (path, attributes) in &outline.groups {
         let group = if path.is_empty() { file.root_group() } else { file.create_group(path)? };
-        Owner::Group(&group).set_all(attributes)?;
+        let root = model.as_ref().map(H5File::root_group);
+        let old = if path.is_empty() { root } else { root.and_then(|root| root.group(path).ok()) };
+        Owner::Group(&group).set_all(attributes, old.as_ref().map(Owner::Group))?;
     }
     let Dimensions { all, of_fields } = Dimensions::of(outline);
     let mut scales = Vec::new();
     for (id, (path, length)) in all.iter().enumerate() {
         let (scale, name) = match outline.field(path).filter(|field| field.is_coordinate()) {
-            Some(field) => (add(&file, path, field, contents)?, field.name().into()),
+            Some(field) => (add(path, field)?, field.name().into()),
             None => {
                 let bare = file.new_dataset::<f32>().shape([*length as u64]).chunk(&[1]);
                 (
@@ -56,8 +66,7 @@ pub fn create(
     for (field, ids) in outline.fields.iter().zip(of_fields).filter(|(it, _)| !it.is_coordinate()) {
         let is_namesake = all.iter().any(|(path, _)| *path == field.path);
         let prefix = if is_namesake { dimensions::NAMESAKE } else { "" };
-        let dataset =
-            add(&file, &join(field.group(), &[prefix, field.name()].concat()), field, contents)?;
+        let dataset = add(&join(field.group(), &[prefix, field.name()].concat()), field)?;
         ids.iter()
             .enumerate()
             .try_for_each(|(axis, &id)| dataset.attach_scale(axis, &scales[id]))?;
@@ -85,9 +94,10 @@ pub fn amend(
         for field in &changes.fields {
             let dataset = file.dataset_writer(&field.path)?;
             fill(&dataset, field, contents)?;
-            Owner::Dataset(&dataset).set_all(&field.attributes)?;
+            Owner::Dataset(&dataset).set_all(&field.attributes, Some(Owner::Dataset(&dataset)))?;
         }
-        Owner::Group(&file.root_group()).set_all(changes.root())?;
+        let root = file.root_group();
+        Owner::Group(&root).set_all(changes.root(), Some(Owner::Group(&root)))?;
         Ok(file.close_no_sync()?)
     })?;
     // A chunk that has grown moves to the end of the file, and may leave a gap that none fills.
@@ -101,9 +111,31 @@ pub fn amend(
     Ok(())
 }
 
-fn add(file: &H5File, path: &str, field: &Field, contents: &dyn Contents) -> Fallible<H5Dataset> {
+fn add(
+    file: &H5File,
+    path: &str,
+    field: &Field,
+    model: Option<&H5Dataset>,
+    contents: &dyn Contents,
+) -> Fallible<H5Dataset> {
     let lengths = |list: &[usize]| list.iter().map(|&length| length as u64).collect::<Vec<_>>();
-    let dataset = if field.kind == Kind::Text {
+    // Booleans and strings of fixed length are not among the tree's own types.
+    let is_special = |old: &&H5Dataset| match old.datatype() {
+        _ if old.shape().ok() != Some(lengths(&field.dims)) || field.dims.contains(&0) => false,
+        Ok(Datatype::FixedString { .. }) => true,
+        Ok(Datatype::Enum { .. }) => {
+            !field.is_rewritable && field.bytes()[0] <= limits::HEADER_BYTES
+        }
+        _ => false,
+    };
+    let dataset = if let Some(old) = model.filter(is_special) {
+        let builder = file.new_dataset::<u8>().datatype(old.datatype()?);
+        let builder =
+            if field.dims.is_empty() { builder.scalar() } else { builder.shape(old.shape()?) };
+        let dataset = builder.create(path)?;
+        dataset.write_raw_bytes(&old.read_raw_bytes()?)?;
+        dataset
+    } else if field.kind == Kind::Text {
         let texts = types::whole_strings(&contents.texts(field)?);
         let texts: Vec<_> = texts.iter().map(String::as_str).collect();
         file.write_vlen_strings_nd(path, &texts, &lengths(&field.dims))?
@@ -130,7 +162,7 @@ fn add(file: &H5File, path: &str, field: &Field, contents: &dyn Contents) -> Fal
         fill(&dataset, field, contents)?;
         dataset
     };
-    Owner::Dataset(&dataset).set_all(&field.attributes)?;
+    Owner::Dataset(&dataset).set_all(&field.attributes, model.map(Owner::Dataset))?;
     Ok(dataset)
 }
 

@@ -109,7 +109,7 @@ fn write_v73(path: &Path, header: &Header, source: &dyn Source) -> Fallible<()> 
     let reversed = |dims: &[usize]| dims.iter().rev().copied().collect();
     let mut cube = Field::new(name, reversed(&layout.dims(header.shape)), header.sample_type);
     cube.attributes.set_text("MATLAB_class", class(header.sample_type).name);
-    let mut draft = Draft::new(cube, layout.order(true));
+    let mut draft = Draft::new(cube, layout.clone(), true);
     for (name, value) in notes {
         match value {
             Value::Numbers(list) => {
@@ -125,8 +125,8 @@ fn write_v73(path: &Path, header: &Header, source: &dyn Source) -> Fallible<()> 
             }
         }
     }
-    draft.write(header, source, |outline, values| {
-        hdf5::create(path, &file_header(2), outline, values)
+    draft.write(header, &[source], |outline, values| {
+        hdf5::create(path, &file_header(2), None, outline, values)
     })
 }
 

@@ -5,9 +5,9 @@ use std::path::{Path, PathBuf};
 
 use cubemend_cube::Metadata;
 
-use super::xml;
 use crate::error::{Fallible, refuse};
 use crate::text::{Text, number};
+use crate::xml;
 
 /// The elements of each list, as EnMAP and as DESIS call them.
 const LISTS: [[&str; 2]; 4] = [

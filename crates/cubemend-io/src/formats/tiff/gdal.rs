@@ -8,9 +8,9 @@ use cubemend_cube::Metadata;
 use tiff_core::{Tag, TagValue};
 use tiff_reader::Ifd;
 
-use super::xml::{self, Element};
 use crate::error::{Cause, Fallible, listing};
 use crate::text::{number, print};
+use crate::xml::{self, Element};
 use crate::{Header, limits};
 
 const SOFTWARE: u16 = 305;

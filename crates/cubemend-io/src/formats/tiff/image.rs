@@ -52,6 +52,20 @@ impl Pages {
         Ok(Self { path: path.into(), tiff: TiffFile::open_with_options(path, options)?.into() })
     }
 
+    pub fn page(&self, number: usize) -> &Ifd {
+        &self.tiff.ifds()[number]
+    }
+
+    pub fn is_big_endian(&self) -> bool {
+        self.tiff.byte_order() == ByteOrder::BigEndian
+    }
+
+    /// What pages must share to be the bands of one image.
+    fn form(&self, page: usize) -> Option<(usize, usize, usize, u16, u16)> {
+        let it = self.page(page).raster_layout().ok()?;
+        Some((it.width, it.height, it.samples_per_pixel, it.bits_per_sample, it.sample_format))
+    }
+
     pub fn of_kind(&self, kind: u32) -> Vec<usize> {
         let is_of_kind = |&page: &usize| {
             let flags = self.tiff.ifds()[page].tag(TAG_NEW_SUBFILE_TYPE).map(|tag| &tag.value);
@@ -66,6 +80,8 @@ impl Pages {
 pub struct Image {
     file: Pages,
     pages: Vec<usize>,
+    /// Where the first plane starts and the bytes between two, if they have no pages of their own.
+    run: Option<(u64, u64)>,
     pub shape: Shape,
     pub encoding: Encoding,
     pub interleave: Interleave,
@@ -74,9 +90,24 @@ pub struct Image {
 impl Image {
     /// The image in the pages of this `kind`.
     pub fn new(file: &Pages, kind: u32, warnings: &mut Vec<String>) -> Fallible<Self> {
-        let (tiff, mut pages) = (&file.tiff, file.of_kind(kind));
+        let mut pages = file.of_kind(kind);
         let Some(&first) = pages.first() else { refuse!("the TIFF holds no full-size image") };
-        let ifd = tiff.ifd(first)?;
+        let are_bands = file.page(first).samples_per_pixel() == 1
+            && pages.iter().all(|&page| file.form(page) == file.form(first));
+        if !are_bands && pages.len() > 1 {
+            warnings
+                .push(format!("reading the first of {} pages, which are no bands", pages.len()));
+            pages.truncate(1);
+        }
+        Self::of_pages(file, pages)
+    }
+
+    pub fn of_pages(file: &Pages, pages: Vec<usize>) -> Fallible<Self> {
+        let ifd = file.page(pages[0]);
+        let differs = |&page: &usize| file.form(page) != file.form(pages[0]);
+        if pages.iter().any(differs) || (pages.len() > 1 && ifd.samples_per_pixel() != 1) {
+            refuse!("its pages differ in size or type");
+        }
         match (ifd.sample_format()?.first(), ifd.bits_per_sample()?.first()) {
             (Some(5 | 6), _) => refuse!("the samples are complex, and a cube must be real"),
             (Some(3), Some(16)) => refuse!("TIFF of 16-bit floats is not supported"),
@@ -86,17 +117,6 @@ impl Image {
             _ => {}
         }
         let layout = ifd.raster_layout()?;
-        let form = |page: usize| {
-            let it = tiff.ifds()[page].raster_layout().ok()?;
-            Some((it.width, it.height, it.samples_per_pixel, it.bits_per_sample, it.sample_format))
-        };
-        let are_bands =
-            layout.samples_per_pixel == 1 && pages.iter().all(|&p| form(p) == form(first));
-        if !are_bands && pages.len() > 1 {
-            warnings
-                .push(format!("reading the first of {} pages, which are no bands", pages.len()));
-            pages.truncate(1);
-        }
         let kind = match layout.sample_format {
             2 => 'i',
             3 => 'f',
@@ -110,7 +130,18 @@ impl Image {
         check_size(shape, encoding.sample_type)?;
         let is_chunky = layout.planar_configuration == 1 && layout.samples_per_pixel > 1;
         let interleave = if is_chunky { Interleave::Bip } else { Interleave::Bsq };
-        Ok(Self { file: file.clone(), pages, shape, encoding, interleave })
+        Ok(Self { file: file.clone(), pages, run: None, shape, encoding, interleave })
+    }
+
+    /// Of the planes that follow the samples of this one page, `count` from `first` on, `stride` apart.
+    pub fn continued(self, first: usize, stride: usize, count: usize) -> Fallible<Self> {
+        let Some(start) = self.single_run()? else {
+            refuse!("its caption calls for more pages than the one that it has");
+        };
+        let plane = self.encoding.bytes(&[self.shape.samples()]);
+        let run = Some((start.saturating_add(plane * first as u64), plane * (stride - 1) as u64));
+        let shape = Shape { bands: self.shape.bands * count, ..self.shape };
+        check_size(shape, self.encoding.sample_type).map(|()| Self { run, shape, ..self })
     }
 
     pub fn first(&self) -> &Ifd {
@@ -119,7 +150,7 @@ impl Image {
 
     /// Whether each band is a page.
     pub fn is_paged(&self) -> bool {
-        self.pages.len() > 1
+        self.shape.bands > usize::from(self.first().samples_per_pixel())
     }
 
     pub fn grid(&self) -> Grid {
@@ -129,13 +160,11 @@ impl Image {
     /// The samples, and whether they can be read in bounded memory. Absent blocks hold `no_data`.
     pub fn storage(&self, no_data: Option<f64>) -> Fallible<(Arc<dyn Storage>, bool)> {
         let (file, dims) = (File::open(&self.file.path)?, self.grid().counts());
-        if let Some(offset) = self.single_run()? {
-            let big_endian = self.file.tiff.byte_order() == ByteOrder::BigEndian;
-            let encoding = Encoding { big_endian, ..self.encoding };
-            return Ok((
-                Arc::new(RawArray::new(Bytes::File(file), offset, encoding, &dims)?),
-                true,
-            ));
+        if let Some((offset, gap)) = self.run.or(self.single_run()?.map(|offset| (offset, 0))) {
+            let encoding = Encoding { big_endian: self.file.is_big_endian(), ..self.encoding };
+            let array = RawArray::new(Bytes::File(file), offset, encoding, &dims)?;
+            let gap = if self.is_paged() { gap } else { 0 };
+            return Ok((Arc::new(RawArray { padding: [gap, 0], ..array }), true));
         }
         let image = self.clone();
         let unpack = move |spool: &mut _| image.unpack(spool, no_data);

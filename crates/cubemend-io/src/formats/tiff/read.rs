@@ -12,20 +12,28 @@ use tiff_reader::Ifd;
 use super::alpha::{self, WithoutAlpha};
 use super::gdal::{self, Item};
 use super::image::{FULL_SIZE, Image, MASK, OVERVIEW, Pages};
+use super::stack::{CAPTION, Planes};
 use super::{geo, sidecars};
 use crate::Header;
 use crate::array::{Array, Axes, Storage, Wanted};
 use crate::error::{Fallible, refuse};
-use crate::tiff_extras::{Alpha, Packing, Plane, TiffExtras};
+use crate::tiff_extras::{Alpha, Packing, Plane, Stack, StackKind, TiffExtras};
 
-const IMAGE_DESCRIPTION: u16 = 270;
+/// Where an OME-TIFF keeps its overviews.
+const SUB_DIRECTORIES: u16 = 330;
 
 pub fn open(path: &Path, wanted: Wanted) -> Fallible<Array> {
     let (file, mut warnings) = (Pages::open(path)?, Vec::new());
-    let image = Image::new(&file, FULL_SIZE, &mut warnings)?;
-    let (first, sample_type) = (image.first(), image.encoding.sample_type);
+    let (planes, of_stack) = Planes::find(&file, &mut warnings)?.unzip();
+    let image = match &planes {
+        Some(planes) => planes.image(0)?,
+        None => Image::new(&file, FULL_SIZE, &mut warnings)?,
+    };
+    let stack = planes.as_ref().map(|planes| planes.stack.clone());
+    let series = planes.filter(|planes| planes.stack.slices() > 1);
+    let (first, sample_type) = (file.page(file.of_kind(FULL_SIZE)[0]), image.encoding.sample_type);
     let (items, is_cube) = (gdal::items(first, &mut warnings), matches!(wanted, Wanted::Cube(_)));
-    let alpha = alpha_band(first, &items).filter(|_| is_cube);
+    let alpha = alpha_band(first, &items).filter(|_| is_cube && series.is_none());
     let (band, name) =
         alpha.map(|(band, _)| (band, text_of(&items, band, gdal::DESCRIPTION))).unzip();
     let shape = Shape { bands: image.shape.bands - usize::from(band.is_some()), ..image.shape };
@@ -37,7 +45,12 @@ pub fn open(path: &Path, wanted: Wanted) -> Fallible<Array> {
     let mut metadata =
         gdal::read(first, gdal::without_band(items, band), shape.bands, &mut warnings)?;
     let control = geo::read(first, &mut metadata);
-    metadata.description = metadata.description.or(caption(&image, &mut warnings));
+    if image.is_paged() && series.is_none() && stack.as_ref().is_some_and(is_unnamed) {
+        let advice = "if tifffile was given rows × columns × bands, pass --band-axis 2";
+        warnings.push(format!("reading the pages as bands ({}); {advice}", image.shape));
+    }
+    metadata.description = metadata.description.or(caption(first));
+    let metadata = sidecars::merged(metadata, of_stack.unwrap_or_default());
     let (all, streams) = image.storage(metadata.no_data)?;
     let alpha = alpha.map(|(band, kind)| Alpha {
         band,
@@ -48,9 +61,17 @@ pub fn open(path: &Path, wanted: Wanted) -> Fallible<Array> {
 
     let (dims, axes) = (vec![shape.rows, shape.cols, shape.bands], Axes::Raster(image.interleave));
     let mut array = Array::new(WithoutAlpha { all, alpha: band }, sample_type, dims, axes);
-    let tiff = TiffExtras { alpha, control, ..form(&file, first) };
-    array.header = Header { metadata, warnings, streams, tiff, ..array.header };
     array.paged = image.is_paged();
+    if let Some(mut planes) = series {
+        let (names, layout) = planes.layout(&image);
+        let dims = layout.dims(shape);
+        planes.no_data = metadata.no_data;
+        let axes = Axes::Array { column_major: false, named: Some(layout), size: None };
+        array = Array::new(planes, sample_type, dims, axes);
+        array.header.dimensions = names;
+    }
+    let tiff = TiffExtras { alpha, control, stack, ..form(&file, first) };
+    array.header = Header { metadata, warnings, streams, tiff, ..array.header };
     if is_cube && let Err(cause) = add_mask_band(&file, &image, &mut array.header) {
         array.header.warnings.push(format!("ignoring the mask band: {}", cause.text()));
     }
@@ -75,14 +96,15 @@ fn alpha_band(ifd: &Ifd, items: &[Item]) -> Option<(usize, ExtraSample)> {
     })
 }
 
-fn caption(image: &Image, warnings: &mut Vec<String>) -> Option<String> {
-    let text = gdal::text(image.first(), IMAGE_DESCRIPTION)?;
-    if image.is_paged() && text.starts_with("{\"shape\"") {
-        let advice = "if tifffile was given rows × columns × bands, pass --band-axis 2";
-        warnings.push(format!("reading the pages as bands ({}); {advice}", image.shape));
-    }
-    // These captions describe the input's own pages, which the output does not have.
-    let is_layout = ["{\"shape\"", "ImageJ=", "<?xml"].iter().any(|start| text.starts_with(start));
+fn is_unnamed(stack: &Stack) -> bool {
+    stack.kind == StackKind::Tifffile && stack.axes.iter().all(|(name, _)| name.is_empty())
+}
+
+/// The first page's caption, unless it only describes the input's pages.
+fn caption(first: &Ifd) -> Option<String> {
+    let text = gdal::text(first, CAPTION)?;
+    let is_layout = ["ImageJ=", "<?xml", "<OME"].iter().any(|start| text.starts_with(start))
+        || (text.starts_with('{') && text.contains("\"shape\""));
     (!is_layout).then(|| text.into())
 }
 
@@ -92,7 +114,7 @@ fn form(file: &Pages, ifd: &Ifd) -> TiffExtras {
     let lerc = ifd.lerc_parameters().ok().flatten();
     let after_lerc = lerc.map_or(LercAdditionalCompression::None, |it| it.additional_compression);
     let dropped = [
-        ("overviews", !file.of_kind(OVERVIEW).is_empty()),
+        ("overviews", !file.of_kind(OVERVIEW).is_empty() || ifd.tag(SUB_DIRECTORIES).is_some()),
         ("colour table", ifd.tag(TAG_COLOR_MAP).is_some()),
     ];
     TiffExtras {

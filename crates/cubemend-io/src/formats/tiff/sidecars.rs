@@ -2,15 +2,15 @@
 
 use std::path::{Path, PathBuf};
 
-use cubemend_cube::{Crs, Metadata, Shape};
+use cubemend_cube::{Metadata, Shape};
 
-use super::xml::{self, Element};
 use super::{dlr, gdal, rpc};
-use crate::Header;
 use crate::error::Fallible;
 use crate::formats::envi;
 use crate::text::{Text, number};
 use crate::tiff_extras::GroundControl;
+use crate::xml::{self, Element};
+use crate::{Header, crs};
 
 /// Adds to `header` the files beside `path`, and what they say.
 pub fn add(path: &Path, shape: Shape, header: &mut Header) {
@@ -44,7 +44,7 @@ pub fn add(path: &Path, shape: Shape, header: &mut Header) {
 }
 
 /// All that `first` says, and the rest from `second`.
-fn merged(first: Metadata, second: Metadata) -> Metadata {
+pub fn merged(first: Metadata, second: Metadata) -> Metadata {
     // A unit belongs to the wavelengths that it came with.
     let wavelength_units = match (&first.wavelengths, &second.wavelengths) {
         (Some(_), Some(_)) => first.wavelength_units,
@@ -68,12 +68,22 @@ fn merged(first: Metadata, second: Metadata) -> Metadata {
     }
 }
 
-/// The `.aux.xml` in which GDAL and QGIS keep what they did not write into the TIFF.
-fn add_of_gdal(path: &Path, bands: usize, header: &mut Header) -> Fallible<()> {
-    const NAMES: [&str; 8] =
-        ["SRS", "GeoTransform", "GCPList", "NoDataValue", "Description", "Scale", "Offset", "MDI"];
+/// The `.aux.xml` in which GDAL and QGIS keep what they did not write into the TIFF. A VRT has
+/// the same elements.
+pub fn add_of_gdal(path: &Path, bands: usize, header: &mut Header) -> Fallible<()> {
+    const NAMES: [&str; 9] = [
+        "UnitType",
+        "SRS",
+        "GeoTransform",
+        "GCPList",
+        "NoDataValue",
+        "Description",
+        "Scale",
+        "Offset",
+        "MDI",
+    ];
     let (mut items, mut own, mut points) = (Vec::new(), Metadata::default(), Vec::new());
-    let crs = |wkt: String| wkt.contains('[').then(|| Crs { wkt: Some(wkt), ..Crs::default() });
+    let crs = |text: String| crs::parse(&text);
     for Element { name, mut attributes, text } in xml::elements(&Text::read(path)?.text, &NAMES)? {
         match name.as_str() {
             _ if text.is_empty() => {}

@@ -1,9 +1,11 @@
 //! Writing the cube in the form of the TIFF that it came from, or else as uncompressed strips.
+//! A stack has a page for each plane.
 
 use std::fs::File;
+use std::io::{Seek, SeekFrom};
 use std::path::Path;
 
-use cubemend_cube::{Samples, Shape, Window};
+use cubemend_cube::{SampleType, Samples, Shape, Window};
 use rayon::prelude::*;
 use tiff_core::{
     Compression, ExtraSample, PhotometricInterpretation as Photometric, PlanarConfiguration,
@@ -16,13 +18,14 @@ use tiff_core::{
 use super::blocks::Codec;
 use super::directory::{self, Directory};
 use super::image::MASK;
+use super::stack::{self, CAPTION};
 use super::{alpha, gdal, geo};
 use crate::error::Fallible;
 use crate::grid::{self, Grid, Place};
 use crate::overlap::overlapped;
 use crate::plan::OutputPlan;
 use crate::raw::WRITE_STRIP;
-use crate::tiff_extras::Plane;
+use crate::tiff_extras::{Plane, Stack, StackKind};
 use crate::{Header, Interleave, Source};
 
 /// The bytes to aim for in one strip.
@@ -32,8 +35,29 @@ const LARGEST_TILE: usize = 2 * WRITE_STRIP;
 /// The sides of a tile are multiples of this.
 const TILE_UNIT: usize = 16;
 
-pub fn plan(path: &Path, header: &Header) -> OutputPlan {
-    let (mut plan, form) = (OutputPlan::new(path), Form::of(header));
+pub fn plan(path: &Path, header: &Header) -> Fallible<OutputPlan> {
+    let (mut plan, stack) = (OutputPlan::new(path), stack::for_output(path, header)?);
+    let [given, written] = [&header.tiff.stack, &stack].map(|it| it.as_ref().map(|it| it.kind));
+    match (given, written) {
+        (Some(StackKind::Ome), None) => {
+            plan.warnings
+                .push("this is a GeoTIFF; end its name in .ome.tif to keep the OME-XML".into());
+        }
+        (None, Some(_)) if header.metadata.transform.is_some() => {
+            plan.warnings
+                .push("this is an OME-TIFF, in which GDAL sees each plane as an image".into());
+        }
+        (_, Some(StackKind::ImageJ)) if header.sample_type == SampleType::F64 => {
+            plan.warnings.push("ImageJ reads float64 as float32".into());
+        }
+        _ => {}
+    }
+    let (had_extras, header) =
+        (header.tiff.alpha.is_some() || header.tiff.mask.is_some(), &fitted(header, &stack));
+    if had_extras && header.tiff.alpha.is_none() && header.tiff.mask.is_none() {
+        plan.warnings.push("a stack has no alpha or mask band, so that is lost".into());
+    }
+    let form = Form::of(header);
     if header.metadata.crs.as_ref().is_some_and(|crs| geo::key_tags(crs).is_none()) {
         plan.warnings.push("the CRS is lost: it has no EPSG code and no WKT that fits".into());
     }
@@ -51,13 +75,54 @@ pub fn plan(path: &Path, header: &Header) -> OutputPlan {
         let (rows, cols) = form.block;
         plan.warnings.push(format!("writing tiles of {rows}×{cols} pixels, to bound the memory"));
     }
-    plan
+    Ok(plan)
 }
 
-pub fn write(file: &mut File, header: &Header, source: &dyn Source) -> Fallible<()> {
-    let form = Form::of(header);
+/// The header for a file that is this `stack`. If each band is a page, it has no colours or alpha.
+fn fitted(header: &Header, stack: &Option<Stack>) -> Header {
+    let mut header = header.clone();
+    header.tiff.stack = stack.clone();
+    if stack.as_ref().is_some_and(|stack| stack.band_axis.is_some()) {
+        header.interleave = Interleave::Bsq;
+        (header.tiff.alpha, header.tiff.mask, header.tiff.is_rgb) = (None, None, false);
+    }
+    header
+}
+
+pub fn write(
+    path: &Path,
+    file: &mut File,
+    header: &Header,
+    slices: &[&dyn Source],
+) -> Fallible<()> {
+    let header = &fitted(header, &stack::for_output(path, header)?);
+    let (form, stack) = (Form::of(header), header.tiff.stack.as_ref());
+    let depth = stack.map_or(1, Stack::depth);
+    let (count, planes) = (form.windows().count(), form.planes() / depth);
+    let page = |number| {
+        let own = page_tags(header, &form, form.shape.bands / depth);
+        Directory::new(
+            [own, if number == 0 { first_tags(header) } else { Vec::new() }].concat(),
+            count * planes,
+        )
+    };
+    let mut directories: Vec<_> = (0..slices.len() * depth).map(page).collect();
     directory::start(file)?;
-    let mut directories = vec![write_cube(file, header, &form, source)?];
+
+    // ImageJ takes the samples of plain pages to follow one another, and looks only for the first.
+    let is_in_order = depth > 1 && !form.is_tiled && form.codec.compression == Compression::None;
+    let (start, line) = (file.stream_position()?, form.shape.cols * header.sample_type.size());
+    for (slice, source) in slices.iter().enumerate() {
+        encode_blocks(header, &form, *source, |plane, block, bytes| {
+            let page = stack.map_or(0, |stack| stack.plane(slice, plane / planes));
+            if is_in_order {
+                let row = page * form.shape.rows + block * form.block.0;
+                file.seek(SeekFrom::Start(start + (row * line) as u64))?;
+            }
+            directories[page].write_block(file, plane % planes * count + block, bytes)
+        })?;
+    }
+    file.seek(SeekFrom::End(0))?;
     if let Some(mask) = &header.tiff.mask {
         directories.push(write_mask(file, &form, mask)?);
     }
@@ -88,6 +153,11 @@ impl Form {
         };
         let codec = Codec::like(tiff.packing, *sample_type);
         Self { shape, is_planar, is_tiled: tiff.tile.is_some(), block, codec }
+    }
+
+    /// The parts that have blocks of their own.
+    fn planes(&self) -> usize {
+        if self.is_planar { self.shape.bands } else { 1 }
     }
 
     fn windows(&self) -> impl Iterator<Item = Window> {
@@ -134,15 +204,19 @@ fn codes(tag: u16, codes: impl Into<Vec<u16>>) -> Tag {
     Tag::new(tag, TagValue::Short(codes.into()))
 }
 
-fn cube_tags(header: &Header, form: &Form) -> Vec<Tag> {
-    let (Header { sample_type, tiff, .. }, bands) = (header, form.shape.bands);
+/// The tags of a page that has so many `bands`.
+fn page_tags(header: &Header, form: &Form, bands: usize) -> Vec<Tag> {
+    let Header { sample_type, tiff, .. } = header;
     let format = match (sample_type.is_float(), sample_type.is_signed()) {
         (true, _) => SampleFormat::Float,
         (false, true) => SampleFormat::Int,
         (false, false) => SampleFormat::Uint,
     };
-    let planar =
-        if form.is_planar { PlanarConfiguration::Planar } else { PlanarConfiguration::Chunky };
+    let planar = if form.is_planar && bands == form.shape.bands {
+        PlanarConfiguration::Planar
+    } else {
+        PlanarConfiguration::Chunky
+    };
     let (photometric, colours) =
         if tiff.is_rgb { (Photometric::Rgb, 3) } else { (Photometric::MinIsBlack, 1) };
     let role = |band| match &tiff.alpha {
@@ -158,18 +232,27 @@ fn cube_tags(header: &Header, form: &Form) -> Vec<Tag> {
         codes(TAG_PHOTOMETRIC_INTERPRETATION, [photometric.to_code()]),
     ];
     tags.extend((!roles.is_empty()).then(|| codes(TAG_EXTRA_SAMPLES, roles)));
-    let place = geo::tags(&header.metadata, &tiff.control);
-    [tags, form.tags(), form.codec.tags(), place, gdal::tags(header)].concat()
+    [tags, form.tags(), form.codec.tags()].concat()
 }
 
-fn write_cube(
-    file: &mut File,
+/// The tags that describe the whole file.
+fn first_tags(header: &Header) -> Vec<Tag> {
+    let of_stack = header.tiff.stack.iter().flat_map(|stack| {
+        let caption = Tag::new(CAPTION, TagValue::Ascii(stack.caption.clone()));
+        stack.tags.iter().cloned().chain([caption])
+    });
+    [geo::tags(&header.metadata, &header.tiff.control), gdal::tags(header), of_stack.collect()]
+        .concat()
+}
+
+/// Hands each block to `put`, with the number of its plane and its number in that.
+fn encode_blocks(
     header: &Header,
     form: &Form,
     source: &dyn Source,
-) -> Fallible<Directory> {
-    let windows: Vec<_> = form.windows().collect();
-    let (count, planes) = (windows.len(), if form.is_planar { form.shape.bands } else { 1 });
+    mut put: impl FnMut(usize, usize, &[u8]) -> Fallible<()> + Send,
+) -> Fallible<()> {
+    let (windows, planes): (Vec<_>, _) = (form.windows().collect(), form.planes());
     let blocks_of = |window| -> Fallible<_> {
         let mut samples = source.read(window)?.cast(header.sample_type);
         if let Some(it) = &header.tiff.alpha {
@@ -186,15 +269,11 @@ fn write_cube(
     // Small windows go in batches, so that every thread has a block to compress.
     let bytes = form.block.0 * form.block.1 * form.shape.bands * header.sample_type.size();
     let batches = windows.chunks((WRITE_STRIP / bytes).max(1));
-    let mut directory = Directory::new(cube_tags(header, form), count * planes);
-    let mut places = (0..count * planes).map(|block| block % planes * count + block / planes);
+    let mut numbers = 0..;
     overlapped(batches, encode, |blocks| {
-        for (bytes, place) in blocks.iter().zip(&mut places) {
-            directory.write_block(file, place, bytes)?;
-        }
-        Ok(())
-    })?;
-    Ok(directory)
+        let mut numbered = blocks.iter().zip(&mut numbers);
+        numbered.try_for_each(|(bytes, number)| put(number % planes, number / planes, bytes))
+    })
 }
 
 fn bands_of(samples: Samples) -> Vec<Samples> {

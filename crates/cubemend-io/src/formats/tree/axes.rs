@@ -4,31 +4,26 @@ use cubemend_cube::Metadata;
 
 use super::attributes::LABELS;
 use super::model::{Data, Field, Tree};
-use crate::notes::{Names, is_among};
-use crate::{Axis, Layout};
-
-#[rustfmt::skip]
-const ROWS: Names = &[
-    "y", "lat", "latitude", "northing", "YDim", "downtrack", "along_track", "line", "lines",
-    "number_of_lines", "scans", "number_of_scans", "row", "rows",
-];
-#[rustfmt::skip]
-const COLS: Names = &[
-    "x", "lon", "longitude", "easting", "XDim", "crosstrack", "across_track", "sample", "samples",
-    "pixels", "pixels_per_line", "ccd_pixels", "col", "cols", "column", "columns",
-];
-const BANDS: Names = &["band", "bands", "wavelength", "wavelengths", "wavelength_3d", "channel"];
-const MAP_AXES: Names = &["x", "y", "lat", "lon", "latitude", "longitude", "easting", "northing"];
+use crate::dimension::{COLS, MAP_AXES, ROWS, Role};
+use crate::notes::is_among;
+use crate::{Axis, Dimension, Layout};
 
 /// The unit of coordinates that only count pixels, and place nothing on a map.
 pub const PIXEL_UNIT: &str = "pixel";
 
-/// What the axes of a variable are called.
+/// The axes of a variable.
 pub struct Dimensions<'a> {
     tree: &'a Tree,
     field: &'a Field,
-    /// One for each axis. That of an axis without a name is empty.
-    names: Vec<String>,
+    pub all: Vec<Dimension>,
+}
+
+/// Evenly spaced coordinates of the rows and the columns.
+pub struct MapGrid {
+    /// In the coordinates' own unit.
+    pub transform: [f64; 6],
+    /// The size of that unit, if it is stated and a length.
+    pub metres: Option<f64>,
 }
 
 impl<'a> Dimensions<'a> {
@@ -40,80 +35,79 @@ impl<'a> Dimensions<'a> {
         };
         let mut given = [Some(field.dimensions.clone()), listed, labels].into_iter().flatten();
         let names = given.find(|names| names.len() == field.dims.len());
-        Self { tree, field, names: names.unwrap_or_else(|| guess(tree, field)) }
+        let names = names.unwrap_or_else(|| guess(tree, field));
+        let all = names.iter().zip(&field.dims).map(|(name, &length)| Dimension::new(name, length));
+        let mut this = Self { tree, field, all: all.collect() };
+        for axis in 0..names.len() {
+            let others = this.lists_along(axis).into_iter().filter(|list| !list.is_coordinate());
+            for list in this.coordinate(axis).into_iter().chain(others) {
+                this.all[axis].add_coordinate(list.name(), |key| list.attributes.text(key));
+            }
+        }
+        this
     }
 
     /// The variable that gives the positions along `axis`.
     fn coordinate(&self, axis: usize) -> Option<&'a Field> {
-        let (outline, name) = (&self.tree.outline, &self.names[axis]);
+        let (outline, name) = (&self.tree.outline, &self.all[axis].name);
         let anywhere = || outline.fields.iter().find(|field| field.name() == name);
         let found = outline.near(self.field, name).or_else(anywhere);
         found.filter(|found| found.dims == [self.field.dims[axis]])
     }
 
-    /// Whether CF's attributes say that `axis` runs along the map's `X` or `Y`.
-    fn is_marked(&self, axis: usize, letter: &str) -> bool {
-        let standard = if letter == "X" { "longitude" } else { "latitude" };
-        self.coordinate(axis).is_some_and(|Field { attributes, .. }| {
-            let name = attributes.text("standard_name").unwrap_or_default();
-            attributes.text("axis").is_some_and(|axis| axis == letter)
-                || name == standard
-                || name.eq_ignore_ascii_case(&format!("projection_{letter}_coordinate"))
-        })
+    /// The variables that have only the dimension of `axis`, the nearest first.
+    pub fn lists_along(&self, axis: usize) -> Vec<&'a Field> {
+        let Dimension { name, length, .. } = &self.all[axis];
+        let is_along = |list: &&Field| list.dimensions == [name.as_str()] && list.dims == [*length];
+        let mut lists: Vec<_> = self.tree.outline.fields.iter().filter(is_along).collect();
+        let distance = |list: &Field| self.field.scopes().position(|group| group == list.group());
+        lists.sort_by_key(|list| distance(list).unwrap_or(usize::MAX));
+        lists
     }
 
-    /// The positions of the rows and of the columns.
-    fn plane(&self) -> Option<(usize, usize)> {
-        let find = |names, letter| {
-            let mut axes = 0..self.names.len();
-            axes.find(|&axis| is_among(names, &self.names[axis]) || self.is_marked(axis, letter))
-        };
-        let named = find(ROWS, "Y").zip(find(COLS, "X")).filter(|(rows, cols)| rows != cols);
-        named.or_else(|| match self.names.iter().position(|name| is_among(BANDS, name))? {
-            _ if self.field.dims.len() != 3 || self.field.dims.contains(&1) => None,
-            bands => Some([(1, 2), (0, 2), (0, 1)][bands]),
-        })
+    /// Takes the user's word for the bands, and the last two axes for an image that has no names.
+    pub fn set_bands(&mut self, axis: usize) {
+        for (at, dimension) in self.all.iter_mut().enumerate() {
+            if at == axis {
+                dimension.role = Some(Role::Bands);
+            } else if dimension.role == Some(Role::Bands) {
+                dimension.role = Some(Role::Further);
+            }
+        }
     }
 
     pub fn layout(&self) -> Option<Layout> {
-        let ((rows, cols), dims) = (self.plane()?, &self.field.dims);
-        let mut rest: Vec<_> =
-            (0..dims.len()).filter(|axis| ![rows, cols].contains(axis)).collect();
-        rest.sort_by_key(|&axis| dims[axis]);
-        let mut axes = vec![Axis::Unit; dims.len()];
-        (axes[rows], axes[cols]) = (Axis::Rows, Axis::Cols);
-        rest.pop().into_iter().for_each(|bands| axes[bands] = Axis::Bands);
-        rest.iter().all(|&axis| dims[axis] == 1).then(|| Layout::new(axes))
+        Layout::of(&self.all)
     }
 
-    /// The name of the dimension that runs along the spectrum.
-    pub fn spectral(&self) -> Option<&'a str> {
-        let axis = self.layout()?.axes().iter().position(|&axis| axis == Axis::Bands)?;
-        self.field.dimensions.get(axis).map(String::as_str)
+    /// The position of `axis`. The bands may be known though the others are not.
+    pub fn position(&self, axis: Axis) -> Option<usize> {
+        let is_bands = |it: &Dimension| axis == Axis::Bands && it.role == Some(Role::Bands);
+        match self.layout() {
+            Some(layout) => layout.axes().iter().position(|&own| own == axis),
+            None => self.all.iter().position(is_bands),
+        }
     }
 
-    /// Takes the transform from evenly spaced coordinates. They outrank a stated transform, which
-    /// tools leave as it is when they crop or flip a cube.
-    pub fn complete(&self, metadata: &mut Metadata) {
-        let wkt = metadata.crs.as_ref().and_then(|crs| crs.wkt.as_deref());
-        let counts_metres = wkt.is_some_and(|wkt| !wkt.to_lowercase().contains("kilomet"));
-        let line = |axis: usize, letter| {
-            let is_map = is_among(MAP_AXES, &self.names[axis]) || self.is_marked(axis, letter);
-            let coordinate = self.coordinate(axis).filter(|_| is_map)?;
-            let unit = match coordinate.attributes.text("units").as_deref() {
-                Some(PIXEL_UNIT) => return None,
-                Some("km") if counts_metres => 1e3,
-                _ => 1.0,
-            };
-            Some(even_steps(&self.tree.unpacked(coordinate).ok()?.numbers()?)?.map(|it| it * unit))
+    pub fn map_grid(&self) -> Option<MapGrid> {
+        let line = |axis| {
+            let axis = self.position(axis)?;
+            let (coordinate, Dimension { name, unit, .. }) =
+                (self.coordinate(axis)?, &self.all[axis]);
+            let marked = Role::marked(|key| coordinate.attributes.text(key));
+            let is_map =
+                is_among(MAP_AXES, name) || matches!(marked, Some(Role::Rows | Role::Cols));
+            if !is_map || unit.as_deref() == Some(PIXEL_UNIT) {
+                return None;
+            }
+            let metres = unit.as_deref().and_then(Metadata::nanometres_in).map(|size| size / 1e9);
+            Some((even_steps(&self.tree.unpacked(coordinate).ok()?.numbers()?)?, metres))
         };
-        let lines = self.plane().and_then(|(rows, cols)| line(cols, "X").zip(line(rows, "Y")));
-        let Some(([left, width], [top, height])) = lines else { return };
-        let found = [left, width, 0.0, top, 0.0, height];
-        let agrees = |stated: &[f64; 6]| {
-            stated.iter().zip(found).all(|(a, b)| (a - b).abs() <= 1e-4 * width.abs())
-        };
-        metadata.transform = metadata.transform.filter(agrees).or(Some(found));
+        let (([left, width], across), ([top, height], down)) =
+            (line(Axis::Cols)?, line(Axis::Rows)?);
+        let ratio = down.zip(across).map_or(1.0, |(down, across)| down / across);
+        let transform = [left, width, 0.0, top * ratio, 0.0, height * ratio];
+        Some(MapGrid { transform, metres: across.or(down) })
     }
 }
 

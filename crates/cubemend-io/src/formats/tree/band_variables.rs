@@ -5,14 +5,14 @@ use std::collections::BTreeMap;
 use cubemend_cube::Metadata;
 
 use super::attributes::sample_type;
-use super::model::{Field, Outline, join};
+use super::model::{Field, Origin, Outline, join};
 use crate::array::Wanted;
 use crate::error::{Fallible, listing, refuse};
 use crate::notes::Notes;
 use crate::variables::Kind;
 
 /// The series that GDAL writes.
-const GDAL: &str = "Band*";
+pub const GDAL: &str = "Band*";
 
 /// The images that make up a cube, in the order of its bands.
 pub struct Series<'a> {
@@ -66,11 +66,11 @@ impl<'a> Series<'a> {
         Ok(found.pop())
     }
 
-    /// Whether GDAL has stored the last of the `rows` first, as it does by default. If so, the
+    /// Whether GDAL has stored the last of the `rows` first, as it does in netCDF. If so, the
     /// transform is made that of the upright image.
-    pub fn turn_upright(&self, rows: usize, metadata: &mut Metadata) -> bool {
-        let is_askew = |it: [f64; 6]| it[2] != 0.0 || it[4] != 0.0;
-        if self.name != GDAL || metadata.transform.is_some_and(|it| it[5] < 0.0 || is_askew(it)) {
+    pub fn turn_upright(&self, origin: Origin, rows: usize, metadata: &mut Metadata) -> bool {
+        let rises = |it: [f64; 6]| it[5] >= 0.0 && it[2] == 0.0 && it[4] == 0.0;
+        if self.name != GDAL || !metadata.transform.map_or(origin != Origin::Zarr, rises) {
             return false;
         }
         if let Some([.., top, _, height]) = &mut metadata.transform {

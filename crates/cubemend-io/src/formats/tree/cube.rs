@@ -9,6 +9,7 @@ use cubemend_cube::{SampleType, Samples, Shape, Window};
 use super::attributes::sample_type;
 use super::model::{Contents, Field, Tree, check_readable};
 use super::scratch::{Lazy, Scratch};
+use crate::Layout;
 use crate::array::{Array, Axes, Storage};
 use crate::error::Fallible;
 use crate::grid::{self, Grid, Place};
@@ -54,10 +55,19 @@ impl Part {
     }
 
     /// The slab that holds `window` of a cube in `grid`, its own grid, and the window it covers.
-    pub fn locate(&self, grid: Grid, window: Window) -> (Slab, Grid, Window) {
+    /// `place` says where the cube lies on any further axes.
+    pub fn locate(
+        &self,
+        grid: Grid,
+        place: &[(usize, usize)],
+        window: Window,
+    ) -> (Slab, Grid, Window) {
         let bands = self.bands.as_ref().map_or(grid.shape.bands, Vec::len);
         let own = Grid { shape: Shape { bands, ..grid.shape }, ..grid };
-        let (slab, covered) = Slab::of_window(&self.field.dims, own, window);
+        let mut dims = self.field.dims.clone();
+        place.iter().for_each(|&(axis, _)| dims[axis] = 1);
+        let (mut slab, covered) = Slab::of_window(&dims, own, window);
+        place.iter().for_each(|&(axis, at)| slab.0[axis] = at..at + 1);
         (slab, own.of(covered), covered)
     }
 
@@ -119,7 +129,7 @@ impl Cube {
             .map(Field::bytes)
             .fold([0u64; 2], |total, own| [total[0].saturating_add(own[0]), total[1].max(own[1])]);
         check_expansion(self.tree.size, all.max(chunk))?;
-        let storage = Reader { cube: self.clone(), unpacked: Lazy::default() };
+        let storage = Reader { cube: self.clone(), unpacked: Arc::default(), place: Vec::new() };
         let mut array = Array::new(storage, self.sample_type(), dims, axes);
         array.header.streams = chunk <= LARGE_CHUNK;
         Ok(array)
@@ -141,9 +151,11 @@ impl Cube {
 }
 
 /// Reads a cube in place, or if it is chunked, unpacks it once when it is first read.
+#[derive(Clone)]
 struct Reader {
     cube: Cube,
-    unpacked: Lazy<Scratch<Bytes>>,
+    unpacked: Arc<Lazy<Scratch<Bytes>>>,
+    place: Vec<(usize, usize)>,
 }
 
 impl Reader {
@@ -165,7 +177,7 @@ impl Reader {
         let mut samples = Samples::zeros(target.shape, sample_type);
         for strip in grid.strips(window, STRIP) {
             for (index, part) in self.cube.parts.iter().enumerate() {
-                let (slab, own, covered) = part.locate(grid, strip);
+                let (slab, own, covered) = part.locate(grid, &self.place, strip);
                 let values = match &unpacked {
                     Some(scratch) => scratch.read(index, &slab)?,
                     None => part.read(&self.cube.tree, &slab)?,
@@ -193,5 +205,9 @@ impl Storage for Reader {
     fn read(&self, grid: Grid, window: Window) -> Fallible<Samples> {
         let read = |window| self.read_as_stored(grid, window);
         if self.cube.is_bottom_up { mirrored(window, grid.shape.rows, read) } else { read(window) }
+    }
+
+    fn slice(&self, layout: &Layout, index: usize) -> Fallible<Arc<dyn Storage>> {
+        Ok(Arc::new(Self { place: layout.place(index), ..self.clone() }))
     }
 }

@@ -6,26 +6,27 @@ use std::sync::Arc;
 use cubemend_cube::{SampleType, Samples};
 
 use super::cube::Cube;
-use super::model::{Contents, Data, Field, Outline, Tree};
+use super::model::{Contents, Data, Field, Origin, Outline, Tree};
 use super::rewritten::Rewritten;
 use crate::error::Fallible;
-use crate::grid::{Grid, Order};
+use crate::grid::Grid;
 use crate::slab::Slab;
 use crate::variables::Kind;
-use crate::{Header, Source};
+use crate::{Header, Layout, Source};
 
 pub struct Draft {
     /// The cube is its first variable.
     pub outline: Outline,
     values: Values,
-    order: Order,
+    layout: Layout,
+    is_column_major: bool,
 }
 
 impl Draft {
-    /// `order` is how the samples lie in `cube`.
-    pub fn new(cube: Field, order: Order) -> Self {
+    /// `layout` gives the axes of `cube`, in reverse order if `is_column_major`.
+    pub fn new(cube: Field, layout: Layout, is_column_major: bool) -> Self {
         let outline = Outline { fields: vec![cube], ..Outline::default() };
-        Self { outline, values: Values::default(), order }
+        Self { outline, values: Values::default(), layout, is_column_major }
     }
 
     pub fn cube(&mut self) -> &mut Field {
@@ -41,19 +42,19 @@ impl Draft {
         self.outline.fields.push_mut(field)
     }
 
-    /// Hands the tree to `store`, with the samples of `source` in its cube.
+    /// Hands the tree to `store`, with the samples of the `slices` in its cube.
     pub fn write(
         self,
         header: &Header,
-        source: &dyn Source,
+        slices: &[&dyn Source],
         store: impl FnOnce(&Outline, &dyn Contents) -> Fallible<()>,
     ) -> Fallible<()> {
-        let Self { outline, values, order } = self;
+        let Self { outline, values, layout, is_column_major } = self;
         let tree =
-            Arc::new(Tree { outline, contents: Box::new(values), size: 0, is_netcdf: false });
-        let (cube, grid) =
-            (Cube::plain(&tree, &tree.outline.fields[0]), Grid { shape: header.shape, order });
-        store(&tree.outline, &Rewritten::new(&cube, grid, header.sample_type, source))
+            Arc::new(Tree { outline, contents: Box::new(values), size: 0, origin: Origin::Other });
+        let cube = Cube::plain(&tree, &tree.outline.fields[0]);
+        let grid = Grid { shape: header.shape, order: layout.order(is_column_major) };
+        store(&tree.outline, &Rewritten::new(&cube, grid, &layout, header.sample_type, slices))
     }
 }
 

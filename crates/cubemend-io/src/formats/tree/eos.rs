@@ -94,7 +94,10 @@ impl Structure {
             }
             _ => {
                 let mapping = self.grid_mapping(projection, known.map(|it| it.1))?;
-                return Some(Crs { wkt: Some(projection::to_wkt(&mapping)?), ..Crs::default() });
+                return Some(Crs {
+                    wkt: Some(projection::to_wkt(&mapping, 1.0)?),
+                    ..Crs::default()
+                });
             }
         };
         Some(Crs { epsg: Some(epsg), ..Crs::default() })

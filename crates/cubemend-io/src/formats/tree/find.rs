@@ -2,22 +2,23 @@
 
 use std::sync::Arc;
 
-use cubemend_cube::{Crs, Metadata, NoData};
+use cubemend_cube::Metadata;
 
 use super::attributes::{as_sample, extra};
 use super::axes::Dimensions;
 use super::band_variables::Series;
 use super::cube::{Cube, Part};
 use super::eos::Structure;
-use super::model::{Attributes, Field, Outline, Tree, join};
-use super::validity::Validity;
-use super::{prisma, products, projection};
+use super::microscopy::{self, Signal};
+use super::model::{Field, Origin, Outline, Tree};
+use super::validity::{self, Validity};
+use super::{astronomy, place, prisma, products, spectrum};
 use crate::array::{Array, Axes, Wanted};
 use crate::choose::choose;
-use crate::crs::simplified;
+use crate::dimension::Role;
 use crate::error::Fallible;
-use crate::notes::{self, Notes, Value, is_among};
-use crate::{Header, Interleave, Layout, limits};
+use crate::notes::{self, Notes, is_among};
+use crate::{Axis, Header, Interleave, Layout, OpenOptions, limits};
 
 /// What is `wanted` in `tree`: the variables that hold it, and the array that they make.
 pub fn find(tree: Tree, wanted: Wanted) -> Fallible<(Cube, Array)> {
@@ -35,17 +36,28 @@ pub fn find(tree: Tree, wanted: Wanted) -> Fallible<(Cube, Array)> {
 
 fn by_convention(tree: &Arc<Tree>, wanted: Wanted) -> Fallible<(Cube, Array)> {
     let (outline, mut warnings) = (&tree.outline, Vec::new());
-    let mut notes = load_notes(tree, &mut warnings);
+    let notes = load_notes(tree, &mut warnings);
     let is_matrix =
         |it: &Field| notes.size().is_some_and(|(r, c)| it.variable().is_matrix_of(r, c));
     let series = Series::find(outline, wanted)?.filter(|series| !is_matrix(series.fields[0]));
     let first = match &series {
         Some(series) => series.fields[0],
-        None => pick(outline, wanted, &notes, &mut warnings)?,
+        None => pick(tree, wanted, &notes, &mut warnings)?,
     };
     let size = notes.size().filter(|_| is_matrix(first));
-    let structure = Structure::of(tree, first).unwrap_or_default();
-    let dimensions = Dimensions::of(tree, first, structure.dimensions.clone());
+    let (structure, signal) =
+        (Structure::of(tree, first).unwrap_or_default(), Signal::of(tree, first));
+    let mut dimensions = Dimensions::of(tree, first, structure.dimensions.clone());
+    if let Some(signal) = &signal {
+        dimensions.all = signal.dimensions.clone();
+    } else if tree.origin == Origin::Fits {
+        dimensions.all = astronomy::dimensions(tree, first);
+    }
+    if let Wanted::Cube(OpenOptions { band_axis: Some(axis), .. }) = wanted
+        && first.variable().long_dims().len() > 3
+    {
+        dimensions.set_bands(*axis);
+    }
     let named = dimensions.layout().or(products::is_neon(first).then(Layout::default));
     let is_transposed = named.as_ref().is_some_and(Layout::has_columns_first);
     let mut axes = Axes::Array { column_major: false, named, size };
@@ -60,31 +72,45 @@ fn by_convention(tree: &Arc<Tree>, wanted: Wanted) -> Fallible<(Cube, Array)> {
         dims.push(fields.len());
         let part = |(band, field)| Part { bands: Some(vec![Some(band)]), ..Part::whole(field) };
         parts = fields.iter().copied().enumerate().map(part).collect();
-    } else if let Some(spectral) = dimensions.spectral() {
-        prefer_along(spectral, tree, &mut notes, &mut warnings);
     }
 
-    let mut metadata = describe(outline, first, &dims, notes, &mut warnings);
-    dimensions.complete(&mut metadata);
+    // What a standard defines comes after the attributes, and overrules them.
+    let mut metadata = of_attributes(outline, first, &dims, notes, &mut warnings);
+    let spectral = dimensions.position(Axis::Bands).filter(|_| series.is_none());
+    let along = spectral.map(|axis| dimensions.lists_along(axis)).unwrap_or_default();
+    spectrum::describe(tree, &along, &mut metadata, &mut warnings);
+    if let Some(bands) = spectral.map(|axis| &dimensions.all[axis]) {
+        spectrum::add_packing(first, bands.length, &mut metadata, &mut warnings);
+        if let Some(centres) = bands.centres().filter(|_| bands.role != Some(Role::Further)) {
+            (metadata.wavelengths, metadata.wavelength_units) = (Some(centres), bands.unit.clone());
+        }
+    }
+    place::describe(outline, first, &dimensions, &mut metadata, &mut warnings);
+    let plane = dimensions.position(Axis::Rows).zip(dimensions.position(Axis::Cols));
+    signal.iter().for_each(|signal| signal.complete(plane, &mut metadata));
     structure.complete(&mut metadata, &mut warnings);
     series.iter().for_each(|series| series.describe(&mut metadata));
-    if tree.is_netcdf && first.sample_type.is_float() {
-        metadata.no_data.get_or_insert(NoData::NETCDF_FILL);
+    if products::is_neon(first) {
+        products::flag_water_bands(outline, first, &mut metadata);
     }
+    metadata.no_data = metadata.no_data.or(validity::default_fill(tree, first));
     for part in &mut parts {
-        let rule = Validity::of(&part.field, &mut metadata.no_data, &mut warnings);
+        let rule = Validity::of(tree, &part.field, &mut metadata.no_data, &mut warnings);
         part.rule = rule.map(|rule| Arc::new(rule) as _);
     }
 
-    let is_bottom_up = series.as_ref().is_some_and(|it| it.turn_upright(dims[0], &mut metadata));
+    let is_bottom_up =
+        series.as_ref().is_some_and(|it| it.turn_upright(tree.origin, dims[0], &mut metadata));
     let cube = Cube { tree: tree.clone(), parts, is_bottom_up };
     let mut array = cube.array(dims, axes)?;
     array.scaling = ["scale_factor", "add_offset"].map(|name| first.attributes.number(name));
+    let names = dimensions.all.iter().map(|dimension| dimension.name.clone());
     array.header = Header {
         metadata,
-        product: products::name(outline, first),
+        product: signal.map(|signal| signal.product).or(products::name(outline, first)),
+        dimensions: names.filter(|_| series.is_none()).collect(),
         variable: Some(series.map_or_else(|| first.path.clone(), |series| series.name)),
-        other_variables: others(&cube, dimensions.spectral()),
+        other_variables: others(&cube, &along),
         warnings,
         ..array.header
     };
@@ -101,124 +127,81 @@ fn load_notes(tree: &Tree, warnings: &mut Vec<String>) -> Notes {
         let field = outline.field(&variable.path).expect("it is one of the outline's");
         notes.load(variable, tree.unpacked(field), warnings);
     }
-    notes.0.extend(root_values(outline));
+    notes.0.extend(outline.root().values());
     notes
-}
-
-fn root_values(outline: &Outline) -> impl Iterator<Item = (String, Value)> {
-    let values = outline.root().values().into_iter();
-    values.filter(|(name, _)| !products::is_of_lookup_table(outline, name))
 }
 
 /// The one variable that is `wanted`.
 fn pick<'a>(
-    outline: &'a Outline,
+    tree: &'a Tree,
     wanted: Wanted,
     notes: &Notes,
     warnings: &mut Vec<String>,
 ) -> Fallible<&'a Field> {
-    let is_open = matches!(wanted, Wanted::Cube(options) if options.variable.is_none());
-    if let Some(cube) = products::emit_cube(outline).filter(|_| is_open) {
-        return Ok(cube);
+    let (outline, mut candidates) = (&tree.outline, Vec::new());
+    if !matches!(wanted, Wanted::Cube(OpenOptions { variable: Some(_), .. })) {
+        candidates = microscopy::measurements(outline)?;
     }
-    let variables = outline.variables();
+    if let (Wanted::Cube(OpenOptions { variable: None, .. }), []) = (wanted, &candidates[..]) {
+        let science = astronomy::science(outline).filter(|_| tree.origin == Origin::Fits);
+        let known = science.or(products::emit_cube(outline));
+        candidates = known.map_or_else(|| series_of_cubes(tree), |cube| vec![cube]);
+    }
+    let variables = match &candidates[..] {
+        [] => outline.variables(),
+        _ => candidates.into_iter().map(Field::variable).collect(),
+    };
     let chosen = choose(&variables, wanted, notes.size(), warnings)?;
     Ok(outline.field(&chosen.path).expect("it is one of the outline's"))
 }
 
-/// What a variable along the dimension `spectral` tells about the bands, by its usual name.
-fn spectral_role(field: &Field, spectral: &str) -> Option<&'static str> {
-    let name = simplified(field.name());
-    let standard_name = field.attributes.text("standard_name").unwrap_or_default();
-    let unit = field.attributes.text("units").unwrap_or_default().to_lowercase();
-    let is_light = ["nm", "um", "µm", "nanomet", "micro"].iter().any(|it| unit.starts_with(it));
-    if field.dimensions != [spectral] || Notes::is_known(&name) {
-        None
-    } else if ["fwhm", "bandwidth", "bandpass"].iter().any(|word| name.contains(word)) {
-        Some(notes::FWHM[0])
-    } else {
-        let is_centre = name.ends_with("wavelength")
-            || standard_name.ends_with("radiation_wavelength")
-            || (field.is_coordinate() && (is_light || name.starts_with("wavelength")));
-        is_centre.then_some(notes::WAVELENGTHS[0])
-    }
-}
-
-/// Has the lists along the cube's own `spectral` dimension describe its bands, and no others. PACE
-/// lists all of its instrument's wavelengths beside those of the cube.
-fn prefer_along(spectral: &str, tree: &Tree, notes: &mut Notes, warnings: &mut Vec<String>) {
-    let outline = &tree.outline;
-    let is_astray = |field: &Field| matches!(&field.dimensions[..], [own] if own != spectral);
-    let is_list = |name| [notes::WAVELENGTHS, notes::FWHM].iter().any(|it| is_among(it, name));
-    let mut along = Notes::default();
-    for field in &outline.fields {
-        if let Some(role) = spectral_role(field, spectral) {
-            let mut variable = field.variable();
-            variable.path = join(field.group(), role);
-            along.load(&variable, tree.unpacked(field), warnings);
-            let units = field.attributes.get("units").filter(|_| role == notes::WAVELENGTHS[0]);
-            along.0.extend(units.map(|it| (join(field.group(), notes::UNITS[0]), it.value())));
+/// The variables that have a further axis, unless a plain cube has a spectrum by name.
+fn series_of_cubes(tree: &Tree) -> Vec<&Field> {
+    /// Each is compared with every list in the file.
+    const MOST: usize = 100;
+    let is_rival =
+        |field: &&Field| field.variable().long_dims().len() > 2 && !field.variable().is_ancillary();
+    let mut found = Vec::new();
+    for field in tree.outline.fields.iter().filter(is_rival).take(MOST) {
+        let dimensions = Dimensions::of(tree, field, None);
+        if dimensions.layout().is_some_and(|layout| layout.slices() > 1) {
+            found.push(field);
+        } else if dimensions.all.iter().any(|dimension| dimension.role == Some(Role::Bands)) {
+            return Vec::new();
         }
     }
-    // A list on another dimension of the same length may be all that a careless file has.
-    if along.find(notes::WAVELENGTHS, Value::numbers).is_some() {
-        let stray = outline.fields.iter().filter(|it| is_astray(it) && is_list(it.name()));
-        stray.for_each(|field| notes.0.retain(|(path, _)| *path != field.path));
-    }
-    notes.0.append(&mut along.0);
+    found
 }
 
-/// What `notes` and the attributes around `cube` say about an array of `dims`.
-fn describe(
+/// What the attributes of `cube`, and then the nearest `notes`, say about an array of `dims`.
+fn of_attributes(
     outline: &Outline,
     cube: &Field,
     dims: &[usize],
     mut notes: Notes,
     warnings: &mut Vec<String>,
 ) -> Metadata {
-    let (own, mapping) = (cube.attributes.values(), grid_mapping(outline, cube));
+    let own = cube.attributes.values();
+    let fill = own.get_key_value("_FillValue").map(|(name, value)| (name.clone(), value.clone()));
     notes.prefer_near(&cube.path);
-    notes.0.splice(0..0, own.clone().into_iter().chain(mapping.values()));
+    notes.0.splice(0..0, fill.into_iter().chain(own.clone()));
+    notes.0.retain(|(name, _)| !products::is_of_lookup_table(outline, cube, name));
     let mut metadata = notes.metadata(dims);
-    let is_chosen = |value: &Value| (value.numbers() == metadata.wavelengths).then_some(());
-    if let Some(list) = notes.find(notes::WAVELENGTHS, is_chosen).and_then(|it| outline.field(it.0))
-    {
-        let units = list.attributes.text("units").or(list.attributes.text("Units"));
-        metadata.wavelength_units = metadata.wavelength_units.or(units);
-    }
-    if let (None, Some(name)) = (&metadata.crs, mapping.text("grid_mapping_name")) {
-        metadata.crs =
-            projection::to_wkt(&mapping).map(|wkt| Crs { wkt: Some(wkt), ..Crs::default() });
-        if metadata.crs.is_none() {
-            warnings.push(format!("the grid mapping {name} has no WKT, and is not understood"));
-        }
-    }
     if let Some((_, text)) = notes.find(notes::MAP_INFO, |value| Some(value.text()))
         && let Err(cause) = products::read_map_info(&text, &mut metadata, warnings)
     {
         warnings.push(format!("{}; ignoring it", cause.text()));
     }
-    if products::is_neon(cube) {
-        products::flag_water_bands(outline, cube, &mut metadata);
-    }
     metadata.no_data = metadata.no_data.map(|value| as_sample(cube, value));
     // NEON's is a divisor, and differs from the CF conventions' factor only in its capitals.
     metadata.reflectance_scale =
         metadata.reflectance_scale.or(cube.attributes.number("Scale_Factor"));
-    metadata.extra.extend(extra(root_values(outline).chain(own)));
+    metadata.extra.extend(extra(outline.root().values().into_iter().chain(own)));
     metadata
 }
 
-/// The attributes of the variable that holds the CRS of `cube`.
-fn grid_mapping(outline: &Outline, cube: &Field) -> Attributes {
-    let given = cube.attributes.text("grid_mapping").unwrap_or("spatial_ref".into());
-    // The long form lists the coordinates too, as in `crs: x y`.
-    let name = given.split(':').next().unwrap_or_default().trim();
-    outline.near(cube, name).map(|field| field.attributes.clone()).unwrap_or_default()
-}
-
-/// The variables that are not the cube, nor part of its metadata.
-fn others(cube: &Cube, spectral: Option<&str>) -> Vec<String> {
+/// The variables that are not the cube, nor part of its metadata, as some `along` its bands are.
+fn others(cube: &Cube, along: &[&Field]) -> Vec<String> {
     let is_mark = |(name, _): &(String, _)| {
         ["axis", "grid_mapping_name"].contains(&name.as_str()) || is_among(notes::WKT, name)
     };
@@ -227,7 +210,7 @@ fn others(cube: &Cube, spectral: Option<&str>) -> Vec<String> {
             && !Notes::is_note(&field.variable())
             && !field.is_coordinate()
             && !field.attributes.0.iter().any(is_mark)
-            && spectral.is_none_or(|spectral| spectral_role(field, spectral).is_none())
+            && !along.iter().any(|list| list.path == field.path && spectrum::is_understood(list))
     };
     let others = cube.tree.outline.fields.iter().filter(is_other);
     let mut paths: Vec<_> = others.map(|field| field.path.clone()).collect();

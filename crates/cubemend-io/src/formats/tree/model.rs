@@ -63,6 +63,11 @@ impl Attributes {
         self.get(name)?.value().number()
     }
 
+    /// An attribute of Zarr that is neither numbers nor text.
+    pub fn json(&self, name: &str) -> Option<serde_json::Value> {
+        serde_json::from_str(&self.text(name)?).ok()
+    }
+
     pub fn set(&mut self, name: &str, data: Data) {
         match self.0.iter_mut().find(|(own, _)| own == name) {
             Some((_, old)) => *old = data,
@@ -197,9 +202,16 @@ impl Outline {
         self.fields.iter().find(|field| field.path == path)
     }
 
-    /// The variable that `name` means to `field`: the one in the nearest group around it.
+    /// The variable that `name` means to `field` (CF 2.7): a path from the root or from its own
+    /// group, or else the one of that name in the nearest group around it.
     pub fn near(&self, field: &Field, name: &str) -> Option<&Field> {
-        field.scopes().find_map(|group| self.field(&join(group, name.trim_start_matches('/'))))
+        let mut group = if name.starts_with('/') { "" } else { field.group() };
+        let mut rest = name.trim_start_matches('/');
+        while let Some((step @ ("." | ".."), after)) = rest.split_once('/') {
+            (group, rest) = (if step == "." { group } else { split(group).0 }, after);
+        }
+        let around = || field.scopes().find_map(|group| self.field(&join(group, rest)));
+        self.field(&join(group, rest)).or_else(around)
     }
 
     /// All variables, in the order of their paths.
@@ -238,8 +250,17 @@ pub struct Tree {
     pub contents: Box<dyn Contents>,
     /// The bytes that it takes on disk.
     pub size: u64,
-    /// Whether netCDF's library wrote it, which has a no-data value of its own for floats.
-    pub is_netcdf: bool,
+    pub origin: Origin,
+}
+
+/// What wrote a tree, where that bears on its meaning.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Origin {
+    /// netCDF's library, which has no-data values of its own.
+    NetCdf,
+    Zarr,
+    Fits,
+    Other,
 }
 
 impl Tree {

@@ -28,14 +28,15 @@ pub enum Flavour {
 impl Flavour {
     /// An array keeps its axes wherever GDAL can follow, and else gets those that GDAL expects.
     fn layout(self, header: &Header) -> Layout {
-        let is_raster =
-            matches!(header.format, Some(Format::Envi | Format::GeoTiff | Format::Image));
-        let is_followed = header.layout == Layout::default() && !is_placed_askew(&header.metadata);
-        match self {
-            Self::Hdf5 => header.layout.flattened_as(Axis::PixelsByRow),
+        let (is_raster, given) =
+            (header.format.is_some_and(Format::is_raster), header.layout.of_slice());
+        let is_followed = given == Layout::default() && !is_placed_askew(&header.metadata);
+        let slice = match self {
+            Self::Hdf5 => given.flattened_as(Axis::PixelsByRow),
             _ if is_followed && !is_raster => Layout::default(),
             _ => Layout::new([Axis::Bands, Axis::Rows, Axis::Cols]),
-        }
+        };
+        header.layout.around(&slice)
     }
 
     /// Adds to `plan` what a new tree cannot hold of `header`.
@@ -64,6 +65,7 @@ fn is_placed_askew(metadata: &Metadata) -> bool {
 }
 
 pub fn describe(header: &Header, flavour: Flavour) -> Draft {
+    let further = header.further_axes();
     let header = &Header {
         layout: flavour.layout(header),
         metadata: header.recorded_metadata(),
@@ -74,17 +76,27 @@ pub fn describe(header: &Header, flavour: Flavour) -> Draft {
     let dims = header.layout.dims(header.shape);
     let mut cube = Field::new(name.unwrap_or("cube"), dims, header.sample_type);
     cube.dimensions = header.layout.axes().iter().enumerate().map(dimension).collect();
+    for (at, (name, _)) in further.into_iter().enumerate() {
+        let is_free = !cube.dimensions.contains(&name) && name != cube.path && name != "crs";
+        if is_free && notes::cube_name(Some(&name)) == name {
+            cube.dimensions[at] = name;
+        }
+    }
     if flavour == Flavour::Hdf5 {
         cube.attributes.set(LABELS, Data::Texts(cube.dimensions.clone()));
     } else if flavour == Flavour::Zarr {
         // A few megabytes, in which neither a band nor a spectrum is dear to read.
-        let side = |axis: &Axis| if *axis == Axis::Bands { 32 } else { 256 };
+        let side = |axis: &Axis| match axis {
+            Axis::Slices(_) => 1,
+            Axis::Bands => 32,
+            _ => 256,
+        };
         let sides = header.layout.axes().iter().map(side).zip(&cube.dims);
         cube.chunks = Some(sides.map(|(side, &length)| length.min(side)).collect());
         cube.is_compressed = true;
     }
 
-    let mut draft = Draft::new(cube, header.layout.order(false));
+    let mut draft = Draft::new(cube, header.layout.clone(), false);
     draft.outline.root_mut().set_text("Conventions", "CF-1.8");
     add_coordinates(&mut draft, header);
     add_notes(&mut draft, header);
@@ -107,6 +119,7 @@ fn dimension((position, axis): (usize, &Axis)) -> String {
         Axis::Cols => "x".into(),
         Axis::Bands => "band".into(),
         Axis::PixelsByRow | Axis::PixelsByCol => "pixel".into(),
+        Axis::Slices(_) => format!("slice_{position}"),
         Axis::Unit => format!("unit_{position}"),
     }
 }

@@ -26,8 +26,12 @@ fn is_pace(outline: &Outline) -> bool {
     outline.root().text("instrument").is_some_and(|name| name == "OCI")
 }
 
+/// All of NASA's ocean-colour products have `sensor_band_parameters` too.
 fn is_emit(outline: &Outline) -> bool {
-    !is_pace(outline) && outline.fields.iter().any(|it| it.group() == "sensor_band_parameters")
+    let says_so = |key| outline.root().text(key).is_some_and(|text| text.starts_with("EMIT"));
+    let marks = ["location/glt_x", "sensor_band_parameters/mask_bands"];
+    ["sensor", "instrument", "title"].into_iter().any(says_so)
+        || marks.into_iter().any(|path| outline.field(path).is_some())
 }
 
 pub fn emit_cube(outline: &Outline) -> Option<&Field> {
@@ -35,10 +39,16 @@ pub fn emit_cube(outline: &Outline) -> Option<&Field> {
     named.into_iter().flatten().find(|field| field.dims.len() == 3 && is_emit(outline))
 }
 
-/// Whether a root attribute places the grid of EMIT's lookup table. The cube is not on that grid,
-/// but as the sensor saw it.
-pub fn is_of_lookup_table(outline: &Outline, name: &str) -> bool {
-    ["geotransform", "spatial_ref"].contains(&name) && outline.field("location/glt_x").is_some()
+/// Whether an attribute places the grid of EMIT's lookup table, while `cube` is not on that grid
+/// but as the sensor saw it. Tools keep the attributes when they move or drop the table.
+pub fn is_of_lookup_table(outline: &Outline, cube: &Field, name: &str) -> bool {
+    let is_elsewhere = |table: &Field| {
+        table.name() == "glt_x"
+            && table.dimensions.first().is_none_or(|rows| !cube.dimensions.contains(rows))
+    };
+    ["geotransform", "spatial_ref"].contains(&name)
+        && (cube.dimensions.iter().any(|name| name == "downtrack")
+            || outline.fields.iter().any(is_elsewhere))
 }
 
 /// Reads ENVI's `map info`. NEON ends the list with a bare 0, where ENVI would write `rotation=0`.

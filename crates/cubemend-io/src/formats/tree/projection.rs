@@ -5,6 +5,7 @@ use cubemend_cube::Crs;
 use super::model::{Attributes, Data};
 use crate::crs::{classic_wkt, is_geographic, wkt_of};
 use crate::text::{number, print};
+use crate::wkt::linear_unit;
 
 /// A parameter's name in CF, and its names in WKT: one for each of its values.
 type Parameter = (&'static str, &'static [&'static str]);
@@ -45,14 +46,16 @@ const PROJECTIONS: [(&str, &str, &[Parameter]); 7] = [
 
 const WGS_84: [f64; 2] = [6_378_137.0, 298.257_223_563];
 
-/// The WKT of a grid mapping in metres, or in degrees. Without an ellipsoid it is on WGS 84.
-pub fn to_wkt(mapping: &Attributes) -> Option<String> {
+/// The WKT of a grid mapping, in metres or in degrees. Without an ellipsoid it is on WGS 84. Its
+/// false easting and northing are in the coordinates' unit, which has this many `metres`.
+pub fn to_wkt(mapping: &Attributes, metres: f64) -> Option<String> {
     let (name, geographic) = (mapping.text("grid_mapping_name")?, geographic(mapping)?);
     if name == "latitude_longitude" {
         return Some(geographic);
     }
     let given = |key: &str| match key {
         MERIDIAN => mapping.numbers(key).or(mapping.numbers(LONGITUDE)),
+        "false_easting" | "false_northing" => Some(vec![mapping.number(key)? * metres]),
         _ => mapping.numbers(key),
     };
     let mut known = PROJECTIONS.iter().filter(|(own, ..)| *own == name);
@@ -96,7 +99,7 @@ fn plain(crs: &Crs) -> Option<String> {
 }
 
 pub fn is_in_metres(crs: &Crs) -> bool {
-    plain(crs).and_then(|wkt| numbers_in(&wkt, "unit[")).is_some_and(|unit| unit == [1.0])
+    crs.wkt.as_deref().and_then(linear_unit) == Some(1.0)
 }
 
 /// The grid mapping of `crs`, if CF has its projection.
@@ -155,7 +158,7 @@ mod tests {
     fn a_grid_mapping_survives_wkt() {
         for epsg in [4326, 4269, 32610, 27700, 2154, 5070, 3035, 3413, 3031, 32661] {
             let first = mapping(epsg).unwrap();
-            let second = of_crs(&Crs { wkt: to_wkt(&first), ..Crs::default() }).unwrap();
+            let second = of_crs(&Crs { wkt: to_wkt(&first, 1.0), ..Crs::default() }).unwrap();
             assert_eq!(first.values(), second.values(), "{epsg}");
         }
     }

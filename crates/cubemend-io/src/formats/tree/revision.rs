@@ -7,17 +7,18 @@ use std::path::Path;
 use cubemend_cube::{Metadata, NoData};
 
 use super::attributes::{STORED_VALUES, UNSIGNED, as_sample};
+use super::band_variables::GDAL;
 use super::cube::Cube;
 use super::find::find;
-use super::model::{Attributes, Contents, Data, Field, Outline, Tree, check_readable};
+use super::model::{Contents, Data, Field, Outline, Tree, check_readable};
 use super::rewritten::Rewritten;
-use super::validity;
+use super::{microscopy, place, validity};
 use crate::array::Wanted;
 use crate::grid::{Grid, Order};
 use crate::provenance::HISTORY;
 use crate::unpack::check_expansion;
 use crate::variables::Kind;
-use crate::{Header, OpenOptions, Source, limits};
+use crate::{Axis, Header, OpenOptions, Source, limits};
 
 /// An input, and what is to change in it.
 pub struct Revision<'a> {
@@ -32,7 +33,9 @@ impl<'a> Revision<'a> {
     /// `None` unless `tree`, which lies at `path`, still says all that `header` does.
     pub fn of(tree: Tree, path: &Path, header: &'a Header) -> Option<Self> {
         let size = header.layout.is_matrix().then_some((header.shape.rows, header.shape.cols));
-        let options = OpenOptions { variable: header.variable.clone(), size, band_axis: None };
+        let band_axis = header.layout.axes().iter().position(|&axis| axis == Axis::Bands);
+        let variable = header.variable.clone();
+        let options = OpenOptions { variable, size, band_axis, ..OpenOptions::default() };
         let (cube, array) = find(tree, Wanted::Cube(&options)).ok()?;
         if array.dims != header.layout.dims(header.shape) {
             return None;
@@ -61,10 +64,31 @@ impl<'a> Revision<'a> {
         self.cube.fields().all(|field| !field.dimensions.is_empty())
     }
 
+    /// Whether GDAL would read the same tree otherwise from netCDF than from Zarr.
+    pub fn depends_on_format(&self) -> bool {
+        let Header { variable, metadata, .. } = self.header;
+        self.cube.fields().any(|field| field.attributes.get(place::GDAL_CRS).is_some())
+            || (variable.as_deref() == Some(GDAL) && metadata.transform.is_none())
+    }
+
+    /// Whether the tree has smaller copies of the cube, which stay as they are.
+    pub fn has_overviews(&self) -> bool {
+        let level = |field| microscopy::level(&self.cube.tree.outline, field);
+        self.cube.fields().filter_map(level).any(|level| level.count > 1)
+    }
+
     /// Only what changes: the cube's variables, and the attributes to set on them and on the root.
+    /// A variable that cannot take the new samples as it is, is not `is_rewritable`.
     pub fn changes(&self) -> Outline {
         let change = |field: &Field| {
-            let mut field = Field { attributes: Attributes::default(), ..field.clone() };
+            let mut field = field.clone();
+            let is_retyped = self.header.sample_type != self.cube.sample_type();
+            self.retype(&mut field);
+            field
+                .attributes
+                .0
+                .retain(|(name, _)| is_retyped && STORED_VALUES.contains(&name.as_str()));
+            field.is_rewritable &= !is_retyped;
             self.declare(&mut field);
             field
         };
@@ -89,8 +113,14 @@ impl<'a> Revision<'a> {
         outline.foreign.extend(lost);
         for field in &mut outline.fields {
             if self.cube.fields().any(|own| own.path == field.path) {
+                // Only netCDF's library implies this value, and only for the type that it was in.
+                let implied = validity::default_fill(&self.cube.tree, field);
                 self.retype(field);
                 self.declare(field);
+                field.is_rewritable = true;
+                if let Some(value) = implied.filter(|&value| !NoData::is_customary(value)) {
+                    field.attributes.set("_FillValue", Data::cast([value], field.sample_type));
+                }
             }
         }
         self.record(&mut outline);
@@ -138,9 +168,9 @@ impl<'a> Revision<'a> {
         }
     }
 
-    /// The values of all variables, with the samples of `source` in the cube.
-    pub fn contents<'b>(&'b self, source: &'b dyn Source) -> impl Contents + 'b {
+    /// The values of all variables, with the samples of the `slices` in the cube.
+    pub fn contents<'b>(&'b self, slices: &'b [&'b dyn Source]) -> impl Contents + 'b {
         let grid = Grid { shape: self.header.shape, order: self.order };
-        Rewritten::new(&self.cube, grid, self.header.sample_type, source)
+        Rewritten::new(&self.cube, grid, &self.header.layout, self.header.sample_type, slices)
     }
 }

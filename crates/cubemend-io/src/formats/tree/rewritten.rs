@@ -5,31 +5,33 @@ use cubemend_cube::{Sample, SampleType, Samples, Window, with_sample_type};
 use super::cube::{Cube, Part, mirrored, reinterpret};
 use super::model::{Contents, Field};
 use super::scratch::{Lazy, Scratch};
-use crate::Source;
 use crate::error::Fallible;
 use crate::grid::{self, Grid, Place};
 use crate::raw::{Bytes, WRITE_STRIP};
 use crate::slab::Slab;
+use crate::{Layout, Source};
 
 pub struct Rewritten<'a> {
     /// Its tree has the values of all other variables, and those that its own had before.
     cube: &'a Cube,
     grid: Grid,
+    layout: &'a Layout,
     sample_type: SampleType,
-    source: &'a dyn Source,
+    slices: &'a [&'a dyn Source],
     /// A source comes in strips. For a writer that wants chunks, they wait in a temporary file.
     staged: Lazy<Scratch<Bytes>>,
 }
 
 impl<'a> Rewritten<'a> {
-    /// `cube` lays the samples of `source` out as `grid`.
+    /// `cube` lays the samples of each of the `slices` out as `grid`.
     pub fn new(
         cube: &'a Cube,
         grid: Grid,
+        layout: &'a Layout,
         sample_type: SampleType,
-        source: &'a dyn Source,
+        slices: &'a [&'a dyn Source],
     ) -> Self {
-        Self { cube, grid, sample_type, source, staged: Lazy::default() }
+        Self { cube, grid, layout, sample_type, slices, staged: Lazy::default() }
     }
 
     fn strips(&self) -> impl Iterator<Item = Window> {
@@ -38,16 +40,16 @@ impl<'a> Rewritten<'a> {
 
     /// The strips and their slabs, if `field` is all of the cube and can be written in any order.
     fn direct(&self, field: &Field) -> Vec<(Window, Slab)> {
-        match &self.cube.parts[..] {
-            [part] if part.field.path == field.path && field.chunks.is_none() => {
-                self.strips().map(|strip| (strip, part.locate(self.grid, strip).0)).collect()
+        match (&self.cube.parts[..], self.slices) {
+            ([part], [_]) if part.field.path == field.path && field.chunks.is_none() => {
+                self.strips().map(|strip| (strip, part.locate(self.grid, &[], strip).0)).collect()
             }
             _ => Vec::new(),
         }
     }
 
-    fn pull(&self, strip: Window) -> Fallible<Samples> {
-        let read = |window| self.source.read(window);
+    fn pull(&self, slice: usize, strip: Window) -> Fallible<Samples> {
+        let read = |window| self.slices[slice].read(window);
         let rows = self.grid.shape.rows;
         let samples =
             if self.cube.is_bottom_up { mirrored(strip, rows, read) } else { read(strip) };
@@ -55,8 +57,14 @@ impl<'a> Rewritten<'a> {
     }
 
     /// What `part` holds of the `samples` of `strip`, and where.
-    fn share(&self, part: &Part, strip: Window, samples: &Samples) -> (Slab, Samples) {
-        let (slab, own, _) = part.locate(self.grid, strip);
+    fn share(
+        &self,
+        part: &Part,
+        slice: usize,
+        strip: Window,
+        samples: &Samples,
+    ) -> (Slab, Samples) {
+        let (slab, own, _) = part.locate(self.grid, &self.layout.place(slice), strip);
         let (mut share, bip) = (slab.zeros(self.sample_type), Grid::bip(samples.shape()));
         for (layer, band, count) in part.runs(self.grid.shape) {
             let from = Place { bytes: samples.bytes(), grid: bip, at: [0, 0, band] };
@@ -68,10 +76,11 @@ impl<'a> Rewritten<'a> {
 
     fn stage(&self) -> Fallible<Scratch<Bytes>> {
         let mut scratch = Scratch::new(self.cube.fields(), self.sample_type);
-        for strip in self.strips() {
-            let samples = self.pull(strip)?;
+        let strips_of = |slice| self.strips().map(move |strip| (slice, strip));
+        for (slice, strip) in (0..self.slices.len()).flat_map(strips_of) {
+            let samples = self.pull(slice, strip)?;
             for (index, part) in self.cube.parts.iter().enumerate() {
-                let (slab, share) = self.share(part, strip, &samples);
+                let (slab, share) = self.share(part, slice, strip, &samples);
                 scratch.write(index, &slab, share.bytes())?;
             }
         }
@@ -101,14 +110,14 @@ impl<'a> Rewritten<'a> {
 
 impl Contents for Rewritten<'_> {
     fn numbers(&self, field: &Field, slab: &Slab) -> Fallible<Samples> {
-        self.source.proceed()?;
+        self.slices[0].proceed()?;
         let Some(index) = self.cube.parts.iter().position(|part| part.field.path == field.path)
         else {
             return self.cube.tree.numbers(field, slab);
         };
         let part = &self.cube.parts[index];
         let mut samples = match self.direct(field).into_iter().find(|(_, own)| own == slab) {
-            Some((strip, _)) => self.share(part, strip, &self.pull(strip)?).1,
+            Some((strip, _)) => self.share(part, 0, strip, &self.pull(0, strip)?).1,
             None => self.staged.get(|| self.stage())?.read(index, slab)?,
         };
         self.restore(part, slab, &mut samples)?;

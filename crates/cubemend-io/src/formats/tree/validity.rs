@@ -4,7 +4,7 @@ use cubemend_cube::{NoData, Sample, SampleType, Samples, with_sample_type};
 
 use super::attributes::{as_sample, sample_type};
 use super::cube::Rule;
-use super::model::{Data, Field, Tree};
+use super::model::{Data, Field, Origin, Tree};
 use crate::error::Fallible;
 use crate::slab::Slab;
 
@@ -20,6 +20,7 @@ impl Validity {
     /// The rule of `field`, unless the cube's `no_data` value says it all. If the cube has none
     /// and needs one, it gets one.
     pub fn of(
+        tree: &Tree,
         field: &Field,
         no_data: &mut Option<f64>,
         warnings: &mut Vec<String>,
@@ -27,7 +28,7 @@ impl Validity {
         let sample_type = sample_type(field);
         let stored = |value| NoData::stored(value, sample_type);
         let listed = ["_FillValue", "missing_value"].map(|name| field.attributes.numbers(name));
-        let marks = listed.into_iter().flatten().flatten();
+        let marks = listed.into_iter().flatten().flatten().chain(default_fill(tree, field));
         let marks: Vec<_> = marks.filter_map(|mark| stored(as_sample(field, mark))).collect();
         let (least, greatest) = sample_type.range();
         let mut range = range(field);
@@ -80,6 +81,22 @@ impl Rule for Validity {
             with_sample_type!(sample_type, T => self.marks.nearest_valid::<T>(inside).to_f64())
         });
     }
+}
+
+/// What netCDF's library leaves in the unwritten samples of a variable that has no `_FillValue`.
+/// As its guide advises, bytes have no such value.
+pub fn default_fill(tree: &Tree, field: &Field) -> Option<f64> {
+    let (stored, [low, high]) = (field.sample_type, range(field));
+    let value = match stored {
+        _ if tree.origin != Origin::NetCdf || field.attributes.get("_FillValue").is_some() => None,
+        _ if stored.size() == 1 || stored != sample_type(field) => None,
+        _ if stored.is_float() => Some(NoData::NETCDF_FILL),
+        _ if stored.is_signed() => Some(stored.range().0 + 1.0),
+        _ => Some(stored.range().1),
+    };
+    // A valid range that has both ends says it all, and so does one that leaves the value out.
+    let is_open = |value: &f64| (high - low).is_infinite() && (low..=high).contains(value);
+    value.filter(|value| stored.is_float() || is_open(value))
 }
 
 /// The least and the greatest valid sample.

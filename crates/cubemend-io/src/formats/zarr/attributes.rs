@@ -6,7 +6,7 @@ use cubemend_cube::{SampleType, with_sample_type};
 use serde_json::{Map, Value, json};
 
 use super::documents;
-use crate::formats::tree::{Attributes, Data, Field};
+use crate::formats::tree::{Attributes, Data, Field, Outline};
 use crate::variables::Kind;
 
 pub const FILL: &str = "_FillValue";
@@ -33,14 +33,27 @@ pub fn decode(object: &Value) -> Attributes {
     Attributes(entries.map(|(name, value)| (name.clone(), decode(value))).collect())
 }
 
+/// The names of the attributes that [`decode`] has made text of.
+pub fn printed(outline: &Outline) -> Vec<String> {
+    let all = outline.groups.values().chain(outline.fields.iter().map(|field| &field.attributes));
+    let is_printed = |data: &Data| {
+        let Data::Texts(texts) = data else { return false };
+        let is_json = |text: &str| {
+            ["true", "false", "null"].contains(&text)
+                || text.starts_with(['{', '[']) && text.contains("\n  ")
+        };
+        matches!(&texts[..], [text] if is_json(text))
+    };
+    all.flat_map(|it| &it.0)
+        .filter(|(_, data)| is_printed(data))
+        .map(|(name, _)| name.clone())
+        .collect()
+}
+
 /// Gives `field` its attributes, with those that hold its own values in its own type.
 pub fn annotate(field: &mut Field, object: &Value) {
     let mut attributes = decode(object);
     attributes.remove(DIMENSIONS);
-    if let Some(wkt) = object["_CRS"]["wkt"].as_str() {
-        attributes.remove("_CRS");
-        attributes.set_text("crs_wkt", wkt);
-    }
     // In version 3, xarray writes a float's bytes.
     let bytes = object[FILL].as_str().and_then(|text| STANDARD.decode(text).ok()?.try_into().ok());
     if let Some(bytes) = bytes.filter(|_| field.sample_type.is_float()) {

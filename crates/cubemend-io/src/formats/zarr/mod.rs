@@ -4,10 +4,12 @@ mod array;
 mod attributes;
 mod codec;
 mod documents;
+mod node;
 mod read;
 mod schema;
 mod write;
 
+pub use attributes::printed;
 pub use documents::Version;
 pub use read::open;
 pub use write::{amend, create};

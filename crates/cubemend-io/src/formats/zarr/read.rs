@@ -12,7 +12,7 @@ use super::attributes;
 use super::documents::{self, ARRAY, ATTRIBUTES, NODE, Version};
 use super::schema::{Element, Schema};
 use crate::error::{Fallible, refuse};
-use crate::formats::tree::{Contents, Field, Outline, Tree, join};
+use crate::formats::tree::{Contents, Field, Origin, Outline, Tree, join};
 use crate::limits;
 use crate::output::files_in;
 use crate::provenance::HISTORY;
@@ -26,7 +26,7 @@ pub fn open(path: &Path) -> Fallible<Tree> {
     let (outline, store) = Store::open(path)?;
     let sizes = files_in(path)?.into_iter().map(|file| Ok(fs::metadata(path.join(file))?.len()));
     let size = sizes.sum::<Fallible<_>>()?;
-    Ok(Tree { outline, contents: Box::new(store), size, is_netcdf: false })
+    Ok(Tree { outline, contents: Box::new(store), size, origin: Origin::Zarr })
 }
 
 pub struct Store {

@@ -1,5 +1,6 @@
 //! Writing a store as xarray does, and replacing the samples in a copy of any.
 
+use std::collections::BTreeMap;
 use std::fs::File;
 use std::io;
 use std::path::Path;
@@ -9,10 +10,11 @@ use serde_json::{Map, Value, json};
 use super::array::Array;
 use super::attributes::{self, DIMENSIONS, FILL};
 use super::documents::{self, ARRAY, ATTRIBUTES, CONSOLIDATED, GROUP, NODE, Version};
+use super::node::Node;
 use super::read::{Store, Stored};
 use super::schema::{Element, Schema, numpy_name};
 use crate::error::{Fallible, refuse};
-use crate::formats::tree::{Attributes, Contents, Field, Outline, join};
+use crate::formats::tree::{Contents, Field, Outline, join};
 use crate::output::files_in;
 use crate::slab::Slab;
 use crate::variables::Kind;
@@ -167,46 +169,25 @@ pub fn amend(
     contents: &dyn Contents,
 ) -> Fallible<()> {
     let (_, store) = Store::open(input)?;
-    let mut edits = vec![("", changes.root())];
+    // The root comes first, since its document may hold copies of the others.
+    let mut nodes = BTreeMap::from([("", Node::read(input, store.version, "")?)]);
     for field in &changes.fields {
-        let Some(Stored { key, array, element }) = store.arrays.get(&field.path) else {
+        let Some(Stored { key, .. }) = store.arrays.get(&field.path) else {
             refuse!("the array {} is gone from the input", field.path);
         };
-        fill(&root.join(key), array, *element, field, contents)?;
-        edits.push((key, &field.attributes));
+        let mut node = Node::read(input, store.version, key)?;
+        if field.is_rewritable {
+            node.set(&field.attributes)
+        } else {
+            node.retype(field)
+        }
+        let (array, element) = node.schema().array()?;
+        fill(&root.join(key), &array, element, field, contents)?;
+        nodes.insert(key, node);
     }
     for file in files_in(input)?.into_iter().filter(|file| !root.join(file).exists()) {
         io::copy(&mut File::open(input.join(&file))?, &mut documents::create(&root.join(file))?)?;
     }
-    edits.retain(|(_, attributes)| !attributes.0.is_empty());
-    edits
-        .into_iter()
-        .try_for_each(|(key, attributes)| annotate(root, store.version, key, attributes))
-}
-
-/// Sets `attributes` on the node at `key`, and in the consolidated copy of its document.
-fn annotate(root: &Path, version: Version, key: &str, attributes: &Attributes) -> Fallible<()> {
-    let (own, within, consolidated, entries, entry) = match version {
-        Version::Two => (ATTRIBUTES, None, CONSOLIDATED, "/metadata", join(key, ATTRIBUTES)),
-        Version::Three => {
-            (NODE, Some("attributes"), NODE, "/consolidated_metadata/metadata", key.into())
-        }
-    };
-    let path = root.join(key).join(own);
-    let mut document = documents::read(&path)?;
-    let object = match within {
-        Some(name) => &mut document[name],
-        None => &mut document,
-    };
-    let mut all = object.as_object().cloned().unwrap_or_default();
-    all.extend(attributes::encode(attributes));
-    *object = all.into();
-    documents::write(&path, &document)?;
-
-    let mut copy = documents::read(&root.join(consolidated))?;
-    if let Some(Value::Object(entries)) = copy.pointer_mut(entries).filter(|_| !entry.is_empty()) {
-        entries.insert(entry, document);
-        documents::write(&root.join(consolidated), &copy)?;
-    }
-    Ok(())
+    nodes.entry("").and_modify(|node| node.set(changes.root()));
+    nodes.into_iter().try_for_each(|(key, node)| node.write(root, key))
 }
