@@ -15,6 +15,7 @@ mod recipes;
 mod refusals;
 mod resume;
 mod sensor;
+mod stacks;
 mod summary;
 mod support;
 mod tiles;

@@ -5,11 +5,13 @@ use std::sync::Arc;
 use cubemend_cube::{Metadata, Samples, Window};
 
 use crate::text::{number, print};
-use crate::tiff_extras::{Plane, TiffExtras};
+use crate::tiff_extras::{Plane, StackKind, TiffExtras};
 use crate::{Header, Result, Source};
 
 /// ENVI's keys for where an image begins in a larger one, counted from 1.
 const ENVI_START: [&str; 2] = ["y start", "x start"];
+/// FITS's keys for the pixel that its coordinates refer to.
+const FITS_REFERENCE: [&str; 2] = ["CRPIX2", "CRPIX1"];
 /// ENVI's keys that tie pixels to the ground, and would be wrong for a window.
 const ENVI_TIES: [&str; 2] = ["geo points", "rpc info"];
 
@@ -63,6 +65,10 @@ fn move_origin(metadata: &mut Metadata, window: Window, warnings: &mut Vec<Strin
         if let Some((axis, start)) = axis.zip(number(text)) {
             *text = print(start + [window.row, window.col][axis] as f64);
         }
+        let axis = FITS_REFERENCE.iter().position(|reference| reference == key);
+        if let Some((axis, pixel)) = axis.zip(number(text)) {
+            *text = print(pixel - [window.row, window.col][axis] as f64);
+        }
     }
     for (key, _) in metadata.extra.extract_if(.., |key, _| ENVI_TIES.contains(&&*plain(key))) {
         warnings.push(format!("`{key}` holds only for the whole image, and is left out"));
@@ -71,6 +77,8 @@ fn move_origin(metadata: &mut Metadata, window: Window, warnings: &mut Vec<Strin
 
 fn move_tiff_origin(tiff: &mut TiffExtras, window: Window) {
     let (row, col) = (window.row as f64, window.col as f64);
+    // Only this kind of caption has the size in a form that is not set anew.
+    tiff.stack.take_if(|stack| stack.kind == StackKind::Tifffile);
     for plane in tiff.alpha.iter_mut().map(|alpha| &mut alpha.plane).chain(&mut tiff.mask) {
         let whole = plane.clone();
         *plane = Plane(Arc::new(move |part| whole.read(in_whole(part, window))));

@@ -4,6 +4,7 @@
 //! Python side's business. `python/cubemend/_native.pyi` has the signatures.
 
 mod arrays;
+mod axes;
 mod calls;
 
 #[pyo3::pymodule]
@@ -19,6 +20,7 @@ mod _native {
     use pyo3::types::PyByteArray;
 
     use crate::arrays::{Place, RawCube, bytes_of};
+    use crate::axes::{Labels, meanings};
     use crate::calls::{Call, exception};
 
     type Bytes<'py> = Bound<'py, PyByteArray>;
@@ -42,6 +44,11 @@ mod _native {
     #[pyfunction]
     fn wanted_variable() -> Option<(&'static str, &'static str)> {
         cli::wanted_variable()
+    }
+
+    #[pyfunction]
+    fn axes(labels: Vec<Labels>) -> Option<Vec<&'static str>> {
+        meanings(&labels)
     }
 
     #[pyfunction]
@@ -72,11 +79,13 @@ mod _native {
     fn inpaint_file(
         py: Python<'_>,
         input: PathBuf,
+        stack: Vec<PathBuf>,
         output: PathBuf,
         call: Call<'_>,
     ) -> PyResult<Report> {
         let (files, options) =
             cli::files_by_name(input, output, &call.options).map_err(exception)?;
+        let files = files.stack(stack);
         let report =
             call.run_with(py, options, |options| cubemend::inpaint_file(&files, options))?;
         Ok(texts(&report))

@@ -1,5 +1,9 @@
+import warnings
+
 import numpy as np
 import pytest
+
+import cubemend
 
 
 def _scene(rows, cols, bands):
@@ -26,3 +30,18 @@ def damaged():
 @pytest.fixture
 def quick():
     return {"method": "lrs-pnp", "device": "cpu"}
+
+
+@pytest.fixture
+def fill(quick):
+    """Fills the holes of a file into one beside it, and gives that and the warnings."""
+
+    def run(source, name, **options):
+        target = source.with_name(name)
+        with warnings.catch_warnings(action="ignore", category=cubemend.RepairWarning):
+            report = cubemend.inpaint_file(
+                source, target, keep_observed=True, denoiser="soft", **quick, **options
+            )
+        return target, "\n".join(report.to_dict()["warnings"])
+
+    return run

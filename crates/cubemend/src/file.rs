@@ -6,14 +6,16 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Instant;
 
 use cubemend_cube::{Samples, Window};
-use cubemend_io::{Header, OpenOptions, Source, Target, check_output, write_atomically};
+use cubemend_io::{
+    Header, Mask, OpenOptions, Source, Target, check_output, write_atomically, write_new,
+};
 use cubemend_solver::Model;
 
 use crate::provenance::provenance;
 use crate::repair::{Changes, Outcome, SharedModel, StateFile, errors, repair};
 use crate::run::Run;
 use crate::scene::{FillMask, Input, Scene};
-use crate::{Error, ErrorKind, Options, Report, Result, Stage, preview};
+use crate::{Error, ErrorKind, Options, Report, Result, Stage, preview, slices};
 
 /// The files of one repair, and how to read them.
 #[derive(Clone, Debug)]
@@ -64,6 +66,13 @@ impl Files {
     /// Fills where the mask is not zero, instead.
     pub fn invert_mask(mut self, invert: bool) -> Self {
         self.input.invert_mask = invert;
+        self
+    }
+
+    /// Stacks the bands of these further files after those of the input, as for Landsat, which has a
+    /// file for each band. They must have its size and its place on the map.
+    pub fn stack(mut self, paths: impl IntoIterator<Item = impl Into<PathBuf>>) -> Self {
+        self.input.open.stack = paths.into_iter().map(Into::into).collect();
         self
     }
 
@@ -125,12 +134,16 @@ impl Files {
 
 impl InputFiles {
     pub fn open(&self, run: &Run) -> Result<Input> {
-        let (source, mask) = match &self.mask {
+        let (source, mask) = self.open_files()?;
+        Input::new(source, mask, &run.options.recipe).map_err(|error| error.named(&self.cube))
+    }
+
+    pub fn open_files(&self) -> Result<(Box<dyn Source>, Option<Mask>)> {
+        Ok(match &self.mask {
             None => (cubemend_io::open(&self.cube, &self.open)?, None),
             Some(mask) => cubemend_io::open_masked(&self.cube, &self.open, mask, self.invert_mask)
                 .map(|(source, mask)| (source, Some(mask)))?,
-        };
-        Input::new(source, mask, &run.options.recipe).map_err(|error| error.named(&self.cube))
+        })
     }
 }
 
@@ -233,28 +246,40 @@ impl<'a> Job<'a> {
             cubemend_io::check_replaceable(path)?;
         }
         input.warnings().for_each(|warning| run.warn(warning));
+        // What another run writes meanwhile is not this one's to replace.
+        let replace = files.force || !leftovers.is_empty();
+        let write_text = if replace { write_atomically } else { write_new };
+        if input.header().layout.slices() > 1 {
+            let report = slices::repair_all(files, &input, shared, &run)?;
+            let report = report.of_files(&files.input.cube, &outputs[0], shared);
+            files
+                .report
+                .iter()
+                .try_for_each(|path| write_text(path, report.to_json().as_bytes()))?;
+            return Ok(report);
+        }
 
         let scene = match shared {
             Some(shared) => shared.survey(&files.input.cube, input, &run)?,
             None => Scene::survey(input, &run)?,
         };
         let header = scene.output_header(&run.options.recipe);
-        let mut target = Target::plan(&files.output, &header, &[], true)?;
+        let mut target = Target::plan(&files.output, &header, &[], replace)?;
         target.warnings().iter().for_each(|warning| run.warn(warning));
         files.save_error.as_ref().map_or(Ok(()), |_| errors::check(&scene))?;
         let mut outcome = repair(&scene, Some(&state), shared, &run)?;
         target.record(provenance(&scene, &outcome, &run.options.recipe));
 
         let save = |path: &Path, source: &dyn Source| -> Result<_> {
-            let target = Target::plan(path, source.header(), &[], true)?;
-            write(&target, source, &run).map(|()| target.files().to_vec())
+            let target = Target::plan(path, source.header(), &[], replace)?;
+            write(&target, &[source], &run).map(|()| target.files().to_vec())
         };
         let mut errors = None;
         if let Some(path) = &files.save_error {
             let errors = errors.insert(errors::estimate(&scene, &outcome, Some(path), &run)?);
             outcome.mosaic.note_written(&save(path, errors)?)?;
         }
-        write(&target, &outcome.mosaic, &run)?;
+        write(&target, &[&outcome.mosaic], &run)?;
         if let Some(path) = &files.save_mask {
             outcome.mosaic.note_written(&save(path, &FillMask::new(&scene))?)?;
         }
@@ -273,7 +298,7 @@ impl<'a> Job<'a> {
         }
         let report = report(&outcome);
         if let Some(path) = &files.report {
-            write_atomically(path, report.to_json().as_bytes())?;
+            write_text(path, report.to_json().as_bytes())?;
             outcome.mosaic.note_written(slice::from_ref(path))?;
         }
         drop(outcome);
@@ -296,13 +321,15 @@ pub(crate) fn check_distinct(outputs: &[PathBuf]) -> Result<()> {
     Ok(())
 }
 
-/// Writes `source`, with progress and a chance to cancel for each window that `target` pulls.
-fn write(target: &Target, source: &dyn Source, run: &Run) -> Result<()> {
+/// Writes the `slices`, with progress and a chance to cancel for each window that `target` pulls.
+pub(crate) fn write(target: &Target, slices: &[&dyn Source], run: &Run) -> Result<()> {
     struct Watched<'a> {
         source: &'a dyn Source,
         target: &'a Target,
         run: &'a Run<'a>,
-        pixels: AtomicUsize,
+        /// How many have been pulled, of how many in all slices.
+        pixels: &'a AtomicUsize,
+        total: usize,
     }
     impl Source for Watched<'_> {
         fn header(&self) -> &Header {
@@ -317,11 +344,14 @@ fn write(target: &Target, source: &dyn Source, run: &Run) -> Result<()> {
 
         fn proceed(&self) -> cubemend_io::Result<()> {
             let done = self.pixels.load(Ordering::Relaxed);
-            let fraction = done as f32 / self.header().shape.pixels() as f32;
+            let fraction = done as f32 / self.total as f32;
             let (path, kind) = (&self.target.files()[0], cubemend_io::ErrorKind::Cancelled);
             let advanced = self.run.advance(Stage::Write, fraction);
             advanced.map_err(|cause| cubemend_io::Error::new(path, kind, cause))
         }
     }
-    Ok(target.write(&Watched { source, target, run, pixels: AtomicUsize::new(0) })?)
+    let (pixels, total) = (&AtomicUsize::new(0), slices.len() * slices[0].header().shape.pixels());
+    let watched: Vec<_> =
+        slices.iter().map(|&source| Watched { source, target, run, pixels, total }).collect();
+    Ok(target.write_slices(&Vec::from_iter(watched.iter().map(|slice| slice as &dyn Source)))?)
 }

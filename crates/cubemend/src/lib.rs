@@ -46,6 +46,7 @@ mod repair;
 mod report;
 mod run;
 mod scene;
+mod slices;
 mod stopwatch;
 
 #[doc(hidden)]

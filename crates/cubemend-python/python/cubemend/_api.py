@@ -2,7 +2,8 @@
 
 import os
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, TypeVar, Unpack, overload
 
 import numpy as np
@@ -111,14 +112,23 @@ def inpaint(
     """
     refuse_unknown("inpaint", options, ArrayOptions.__annotations__)
     band_axis, wavelengths = options.pop("band_axis", None), options.pop("wavelengths", None)
+    wavelengths = None if wavelengths is None else [float(value) for value in wavelengths]
     is_inverted = options.pop("invert_mask", False)
     call, data, is_labelled = Call.of(options), cube, _is_instance(cube, "xarray", "DataArray")
+    validity = None
     if is_labelled:
-        from . import _labelled
+        from . import _labelled, _validity
 
         band_axis = _labelled.band_axis(cube, band_axis, mask)
-        mask = _labelled.mask_data(cube, mask, band_axis)
-        call, data = call.with_nodata(_labelled.nodata(cube)), cube.data
+        if (further := _labelled.further_axis(cube, band_axis)) is not None:
+            options |= {"return_error": return_error, "return_changes": return_changes}
+            options |= {"return_report": return_report, "invert_mask": is_inverted}
+            options |= {"band_axis": band_axis, "wavelengths": wavelengths}
+            return _labelled.by_slice(cube, mask, further, partial(inpaint, **options))
+        mask, declared = _labelled.mask_data(cube, mask, band_axis), _labelled.nodata(cube)
+        validity = _validity.Validity.of(cube, declared)
+        data = validity.marked(cube.data) if validity else cube.data
+        call = call.with_nodata(validity.marks(declared) if validity else declared)
     elif isinstance(band_axis, str):
         raise TypeError(f"band_axis is {band_axis!r}, but only a DataArray names its axes")
 
@@ -126,11 +136,11 @@ def inpaint(
     if data.dtype.kind not in "iuf" or data.dtype.itemsize > 8:
         raise TypeError(f"a cube holds real numbers of up to 64 bits, not {data.dtype}")
     call = call.for_float16() if data.dtype.name == "float16" else call
-    if wavelengths is not None:
-        wavelengths = [float(value) for value in wavelengths]
-        if band_axis is None and data.ndim == 2 and len(wavelengths) in set(data.shape) - {1}:
-            band_axis = 1 if data.shape[1] == len(wavelengths) else 0
+    listed = len(wavelengths or [])
+    if band_axis is None and data.ndim == 2 and listed > 1 and listed in data.shape:
+        band_axis = 1 if data.shape[1] == listed else 0
     axes = Axes.of(data.shape, band_axis, None if mask is None else mask.shape)
+    axes = axes.with_rows(_labelled.row_axis(cube, axes.bands)) if is_labelled else axes
     observed = None if mask is None else _observed(axes.mask_to_cube(mask), is_inverted)
     if wavelengths is None and is_labelled and axes.bands is not None:
         wavelengths = _labelled.wavelengths(cube, axes.bands)
@@ -163,7 +173,7 @@ def inpaint(
         changes = None if flags is None else np.frombuffer(flags, np.uint8).reshape(data.shape)
         warn(report)
 
-    result = axes.from_cube(repaired)
+    result = axes.from_cube(validity.confined(repaired) if validity else repaired)
     result = cube.copy(deep=False, data=result) if is_labelled else result
     results = [result]
     if return_error and errors is not None:
@@ -178,12 +188,16 @@ def inpaint(
 
 
 def inpaint_file(
-    input: StrPath, output: StrPath, mask: StrPath | None = None, **options: Unpack[FileOptions]
+    input: StrPath | Sequence[StrPath],
+    output: StrPath,
+    mask: StrPath | None = None,
+    **options: Unpack[FileOptions],
 ) -> Report:
     """Repairs a cube from file to file, in bounded memory and with its metadata kept.
 
     Args:
-        input: An ENVI, GeoTIFF, NPY, NPZ, MAT, HDF5 or netCDF file, or a Zarr store.
+        input: A file or store in any format that the command reads, or a list of files whose bands
+            make one cube, as with `--stack`.
         output: The file to write, in the format of its extension.
         mask: A cube or image that is zero where samples are missing.
         **options: `progress(stage, fraction)`, and the flags of `cubemend inpaint`.
@@ -193,7 +207,10 @@ def inpaint_file(
         TypeError, ValueError, RuntimeError: As for `inpaint`.
     """
     refuse_unknown("inpaint_file", options, FileOptions.__annotations__)
-    report = Report(*_native.inpaint_file(input, output, Call.of({**options, "mask": mask})))
+    first, *others = [input] if isinstance(input, str | bytes | os.PathLike) else input
+    report = Report(
+        *_native.inpaint_file(first, others, output, Call.of({**options, "mask": mask}))
+    )
     warn(report)
     return report
 
@@ -203,7 +220,7 @@ def inpaint_files(
     out_dir: StrPath,
     mask: StrPath | None = None,
     *,
-    format: Literal["img", "tif", "npy", "npz", "mat", "h5", "nc", "zarr"] | None = None,
+    format: Literal["img", "tif", "npy", "npz", "mat", "h5", "nc", "zarr", "fits"] | None = None,
     one_model: bool = False,
     **options: Unpack[FileOptions],
 ) -> list[Report | None]:

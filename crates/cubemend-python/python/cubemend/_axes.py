@@ -1,6 +1,6 @@
 """Between the caller's axes and rows x columns x bands, for NumPy and Dask arrays alike."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 
@@ -40,6 +40,12 @@ class Axes:
         fitting = (order for order in orders if (shape[order[0]], shape[order[1]]) == plane)
         return cls(shape, next(fitting, orders[0]))
 
+    def with_rows(self, axis: int | None) -> Self:
+        """With rows and columns swapped, if `axis` is where the columns were taken to be."""
+        if self.spatial[1:] != (axis,):
+            return self
+        return replace(self, order=(self.order[1], self.order[0], *self.order[2:]))
+
     def to_cube(self, array: Any) -> Any:
         picked = array[tuple(slice(None) if axis in self.order else 0 for axis in self._all)]
         turned = picked.transpose([sorted(self.order).index(axis) for axis in self.order])
@@ -58,9 +64,10 @@ class Axes:
 
     def mask_to_cube(self, mask: Any) -> Any:
         """A mask of each pixel or each sample, with one band or all."""
-        plane = tuple(self.shape[axis] for axis in self.spatial)
+        plane = tuple(self.shape[axis] for axis in sorted(self.spatial))
         one_band = tuple(self.shape[axis] if axis in self.spatial else 1 for axis in self._all)
         if mask.shape == plane:
+            mask = mask if self.spatial[0] <= self.spatial[-1] else mask.T
             return mask[:, None, None] if self.is_line else mask[:, :, None]
         if mask.shape in (self.shape, one_band):
             return self.to_cube(mask)

@@ -1,21 +1,39 @@
 """What an xarray `DataArray` says of itself."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from xarray import DataArray, align
+from xarray import DataArray, align, concat
 
-BAND_NAMES = {"band", "bands", "wavelength", "wavelengths", "wl", "wvl", "channel", "channels"}
-IMAGE_NAMES = {
-    *("x", "y", "lat", "lon", "latitude", "longitude", "northing", "easting"),
-    *("row", "rows", "col", "cols", "line", "lines", "sample", "samples"),
-    *("downtrack", "crosstrack"),
-}
+from . import _native
+from ._report import Report
+
 NO_DATA_NAMES = ("_FillValue", "missing_value", "nodata", "data_ignore_value")
 
 
+def meanings(cube: DataArray, bands: int | None = None) -> list[str]:
+    """Each axis as "rows", "columns", "bands" or "further", or none if the labels do not tell."""
+    labels = [_labels(cube, axis) for axis in range(cube.ndim)]
+    if bands is None:
+        return _native.axes(labels) or []
+    labels[bands] = ("band", cube.shape[bands], [])
+    found = ["further" if each == "bands" else each for each in _native.axes(labels) or []]
+    return ["bands" if axis == bands % cube.ndim else each for axis, each in enumerate(found)]
+
+
+def _labels(cube: DataArray, axis: int) -> tuple[str, int, list[tuple[str, dict[str, str]]]]:
+    dim = cube.dims[axis]
+    coordinates = [
+        (str(name), {str(key): str(value) for key, value in (along.encoding | along.attrs).items()})
+        for name, along in cube.coords.items()
+        if along.dims == (dim,)
+    ]
+    return str(dim), cube.shape[axis], coordinates
+
+
 def band_axis(cube: DataArray, given: int | str | None, mask: Any) -> int | None:
-    """The given dimension, else one that is named like bands, else the only one that could be."""
+    """The given dimension, else as for a file with these labels, else the one a mask lacks."""
     if isinstance(given, str):
         if given not in cube.dims:
             raise ValueError(f"band_axis is {given!r}, but the dimensions are {cube.dims}")
@@ -24,14 +42,47 @@ def band_axis(cube: DataArray, given: int | str | None, mask: Any) -> int | None
         raise ValueError(f"band_axis is {given}, but the dimensions are {cube.dims}")
     if given is not None:
         return given
-    names = [str(name).lower() for name in cube.dims]
-    named = [axis for axis, name in enumerate(names) if name in BAND_NAMES]
-    if cube.ndim < 3:
-        return next(iter(named), None)
-    others = [axis for axis, name in enumerate(names) if name not in IMAGE_NAMES]
-    longer = [axis for axis in others if cube.shape[axis] > 1]
+    found = meanings(cube)
+    if cube.ndim == 2 and not found:
+        # A line of spectra is a cube that lacks one axis.
+        found = (_native.axes([_labels(cube, 0), _labels(cube, 1), ("", 2, [])]) or [])[:2]
+    if "bands" in found:
+        return found.index("bands")
+    longer = [axis for axis in range(cube.ndim) if cube.shape[axis] > 1]
     unmasked = [axis for axis in longer if cube.dims[axis] not in getattr(mask, "dims", ())]
-    return next((axes[0] for axes in (named, others, longer, unmasked) if len(axes) == 1), None)
+    return unmasked[0] if cube.ndim > 2 and len(unmasked) == 1 else None
+
+
+def row_axis(cube: DataArray, bands: int | None) -> int | None:
+    found = meanings(cube, bands)
+    return found.index("rows") if found else None
+
+
+def further_axis(cube: DataArray, bands: int | None) -> int | None:
+    """An axis such as time, along which each slice is a cube."""
+    found = enumerate(meanings(cube, bands))
+    return next((axis for axis, each in found if each == "further" and cube.shape[axis] > 1), None)
+
+
+def by_slice(cube: DataArray, mask: Any, axis: int, repair: Callable[[DataArray, Any], Any]) -> Any:
+    """Joins what `repair` gives for each slice along `axis`: an array, or a tuple of results."""
+    dim = cube.dims[axis]
+    if not isinstance(mask, DataArray) and np.shape(mask) == cube.shape:
+        mask = DataArray(mask, dims=cube.dims)
+    is_sliced = isinstance(mask, DataArray) and dim in mask.dims
+    places = [{dim: slice(at, at + 1)} for at in range(cube.shape[axis])]
+    results = [repair(cube[place], mask[place] if is_sliced else mask) for place in places]
+
+    def joined(parts: Any) -> Any:
+        if isinstance(parts[0], DataArray):
+            return concat(parts, dim, coords="minimal", compat="override")
+        if not isinstance(parts[0], Report):
+            raise ValueError("a Dask array with a further axis has no report; select one slice")
+        return Report._of_slices(parts, (str(dim), len(parts)))
+
+    if isinstance(results[0], tuple):
+        return tuple(joined(parts) for parts in zip(*results, strict=True))
+    return joined(results)
 
 
 def wavelengths(cube: DataArray, axis: int) -> list[float] | None:

@@ -20,6 +20,23 @@ class Report:
         self._summary = summary
         self._json = json_text
 
+    @classmethod
+    def _of_slices(cls, reports: "list[Report]", axis: tuple[str, int]) -> "Report":
+        """As the command's: the first, with the counts of all and the report on each."""
+        parts = [report.to_dict() for report in reports]
+        missing = {
+            name: sum(part["missing"][name] for part in parts) if isinstance(value, int) else value
+            for name, value in parts[0]["missing"].items()
+        }
+        whole = parts[0] | {
+            "missing": missing,
+            "seconds": sum(part["seconds"] for part in parts),
+            "warnings": [warning for part in parts for warning in part["warnings"]],
+            "further_axes": [axis, *parts[0].get("further_axes", [])],
+            "slices": [inner for part in parts for inner in part.get("slices", [part])],
+        }
+        return cls("\n".join(map(repr, reports)), json.dumps(whole))
+
     def __repr__(self) -> str:
         return self._summary
 

@@ -80,13 +80,16 @@ pub fn run(items: &[Files], folder: &Path, options: &Options, console: &Console)
 fn split_name(input: &Path) -> (&OsStr, &str) {
     let stem = input.file_stem().unwrap_or_default();
     match Format::of_extension(input) {
+        None if Format::of_extension(stem.as_ref()) == Some(Format::Fits) => {
+            split_name(stem.as_ref())
+        }
         // ENVI data often has no extension, but dots in its name.
         None => (input.file_name().unwrap_or_default(), "img"),
         Some(Format::Envi) => match Format::of_extension(stem.as_ref()) {
             Some(Format::Envi) => split_name(stem.as_ref()),
             _ => (stem, "img"),
         },
-        Some(Format::Image) => (stem, "tif"),
+        Some(Format::Image | Format::Vrt) => (stem, "tif"),
         Some(_) => (stem, input.extension().and_then(OsStr::to_str).unwrap_or_default()),
     }
 }

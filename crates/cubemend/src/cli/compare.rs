@@ -92,6 +92,10 @@ impl Args {
             Some(mask) => cubemend_io::open_masked(&self.clean, &options, mask, self.invert_mask)
                 .map(|(source, mask)| (source, Some(mask)))?,
         };
+        if let [(axis, _), ..] = &source.header().further_axes()[..] {
+            let cause = format!("it has a further axis ({axis}), and compare takes one cube");
+            return Err(Error::new(ErrorKind::Input, cause).about(&self.clean));
+        }
         Ok((Measured::new(source, &self.nodata), mask))
     }
 

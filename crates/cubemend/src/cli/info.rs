@@ -10,7 +10,7 @@ use serde::Serialize;
 use super::console::{self, Console};
 use super::options::{InputArgs, MissingArgs};
 use crate::report::Measured;
-use crate::report::words::{Line, amount, band_list, count, defect_list};
+use crate::report::words::{Line, amount, axis_list, band_list, count, defect_list};
 use crate::run::Run;
 use crate::scene::{DefectCounts, Missing, Scene};
 use crate::{DeviceChoice, ErrorKind, Method, Result, repair};
@@ -71,6 +71,8 @@ struct Info<'a> {
     quality_file: Option<String>,
     streams: bool,
     shape: Shape,
+    /// The name and length of each. The rest describes the first slice along them.
+    further_axes: Vec<(String, usize)>,
     #[serde(rename = "type")]
     sample_type: SampleType,
     interleave: Interleave,
@@ -97,6 +99,7 @@ impl<'a> Info<'a> {
             quality_file: header.quality_file.as_ref().map(|path| path.display().to_string()),
             streams: header.streams,
             shape: header.shape,
+            further_axes: header.further_axes(),
             sample_type: header.sample_type,
             interleave: header.interleave,
             metadata: &header.metadata,
@@ -183,6 +186,9 @@ impl fmt::Display for Info<'_> {
         f.line("format", self.storage())?;
         let size = [count(rows, "row"), count(cols, "column"), count(bands, "band")].join(" × ");
         f.line("cube", format_args!("{size}, {}", self.sample_type))?;
+        if !self.further_axes.is_empty() {
+            f.line("slices", format_args!("{}; this is the first", axis_list(&self.further_axes)))?;
+        }
         self.write_metadata(f)?;
         self.write_missing(f)?;
         if let Some(path) = &self.quality_file {

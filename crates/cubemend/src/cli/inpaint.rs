@@ -12,12 +12,13 @@ use crate::{Error, ErrorKind, Files, Result, inpaint_file};
   cubemend inpaint scene.hdr -o fixed.tif --preview fixed.html
   cubemend inpaint radiance.nc -o destriped.nc --ignore noise --save-changes flags.nc
   cubemend inpaint cube.npy --mask holes.png -o fixed.npy --keep-observed
+  cubemend inpaint --stack scene_B[1-7].TIF -o scene.tif
   cubemend inpaint granules/*.nc --out-dir fixed --report fixed/{name}.json")]
 pub struct Args {
-    /// The damaged cubes: ENVI, GeoTIFF, NPY, NPZ, MAT, HDF5, netCDF or Zarr
+    /// The damaged cubes: ENVI, TIFF, VRT, NPY, NPZ, MAT, HDF5, netCDF, Zarr, FITS, HyperSpy or EMD
     #[arg(required = true, value_name = "INPUT")]
     inputs: Vec<PathBuf>,
-    /// The repaired cube, in its extension's format: .img, .tif, .npy, .npz, .mat, .h5, .nc or .zarr
+    /// The repaired cube, in its extension's format: .img, .tif, .npy, .npz, .mat, .h5, .nc, .zarr, .fits
     #[arg(short, long, value_name = "FILE", required_unless_present = "out_dir")]
     output: Option<PathBuf>,
     /// Write each input's repair into this directory, and skip those that are there
@@ -25,11 +26,14 @@ pub struct Args {
     out_dir: Option<PathBuf>,
     /// The extension of the outputs in --out-dir [default: each input's own format]
     #[arg(long, value_name = "EXT", conflicts_with = "output")]
-    #[arg(value_parser = ["img", "tif", "npy", "npz", "mat", "h5", "nc", "zarr"])]
+    #[arg(value_parser = ["img", "tif", "npy", "npz", "mat", "h5", "nc", "zarr", "fits"])]
     format: Option<String>,
     /// Fit one model on crops of all the inputs, so that they are treated alike
     #[arg(long, conflicts_with = "output")]
     one_model: bool,
+    /// Take the inputs for one cube, whose bands are theirs in this order
+    #[arg(long, conflicts_with = "out_dir")]
+    stack: bool,
     /// Print only warnings and errors
     #[arg(short, long)]
     quiet: bool,
@@ -93,13 +97,17 @@ impl Args {
                 let items = batch::items(inputs, &folder, self.format.as_deref(), files)?;
                 batch::run(&items, &folder, &options.one_model(self.one_model), &console)
             }
-            ([input], Some(output), _) => {
-                let report = inpaint_file(&self.files.files(input.clone(), output), &options);
+            ([input, others @ ..], Some(output), _) if others.is_empty() || self.stack => {
+                let files = self.files.files(input.clone(), output).stack(others);
+                let report = inpaint_file(&files, &options);
                 console.clear();
                 let report = report?;
                 if self.quiet { Ok(()) } else { console::print(report) }
             }
-            _ => Err(Error::new(ErrorKind::Options, "several inputs need --out-dir, not --output")),
+            _ => Err(Error::new(
+                ErrorKind::Options,
+                "several inputs need --out-dir, not --output; or --stack, if they are the bands of one cube",
+            )),
         }
     }
 }

@@ -105,6 +105,7 @@ impl Report {
             resumed_tiles: 0,
             residuals: done.residuals,
             warnings: done.warnings,
+            series: None,
         }))
     }
 }

@@ -59,6 +59,18 @@ struct Contents {
     resumed_tiles: usize,
     residuals: Vec<History>,
     warnings: Vec<String>,
+    /// For an array with further axes. The other fields are then those of its first repaired slice,
+    /// but for the time, the warnings and the counts of what was missing.
+    #[serde(flatten)]
+    series: Option<Series>,
+}
+
+#[derive(Clone, Debug, Serialize)]
+struct Series {
+    /// The name and the length of each.
+    further_axes: Vec<(String, usize)>,
+    /// The report on each slice, or `None` for one that held nothing.
+    slices: Vec<Option<Contents>>,
 }
 
 /// The estimate, or why there is none.
@@ -104,7 +116,25 @@ impl Report {
             resumed_tiles: outcome.resumed_tiles,
             residuals,
             warnings: run.warnings(),
+            series: None,
         }))
+    }
+
+    /// One report from those on the `slices`, unless there are none.
+    pub(crate) fn of_slices(
+        slices: Vec<Option<Self>>,
+        further_axes: Vec<(String, usize)>,
+        run: &Run,
+        time: Duration,
+    ) -> Option<Self> {
+        // The run's warnings and stages are not those of any one slice.
+        let own = |report: Self| Contents { warnings: Vec::new(), stages: Vec::new(), ..*report.0 };
+        let slices: Vec<_> = slices.into_iter().map(|report| report.map(own)).collect();
+        let mut all = slices.iter().flatten().next()?.clone();
+        slices.iter().flatten().skip(1).for_each(|slice| all.missing.add(&slice.missing));
+        (all.seconds, all.stages, all.warnings) = (time.as_secs_f64(), run.laps(), run.warnings());
+        all.series = Some(Series { further_axes, slices });
+        Some(Self(Box::new(all)))
     }
 
     pub(crate) fn of_files(

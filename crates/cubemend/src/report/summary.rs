@@ -4,8 +4,8 @@ use std::fmt::{self, Display, Formatter};
 
 use cubemend_cube::defects::LineCounts;
 
-use super::words::{Line, amount, band_list, count, defect_list, three_digits};
-use super::{Contents, FillError, Report};
+use super::words::{Line, amount, axis_list, band_list, count, defect_list, three_digits};
+use super::{Contents, FillError, Report, Series};
 
 impl Display for Report {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
@@ -28,6 +28,16 @@ impl Display for Contents {
                 f.heading(format_args!("{input} → {output} ({cube})"))?
             }
             _ => f.heading(cube)?,
+        }
+        if let Some(Series { further_axes, slices }) = &self.series {
+            f.line("slices", format_args!("{}, each repaired by itself", axis_list(further_axes)))?;
+            for (number, slice) in (1..).zip(slices) {
+                let Some(slice) = slice else { continue };
+                f.heading(format_args!("slice {number}"))?;
+                slice.write_damage(f).and(slice.write_findings(f))?;
+            }
+            f.heading("all slices")?;
+            return self.write_run(f);
         }
         self.write_damage(f)?;
         self.write_findings(f)?;

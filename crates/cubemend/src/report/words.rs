@@ -87,6 +87,12 @@ pub fn three_digits(value: f64) -> String {
     }
 }
 
+/// Further axes by their lengths and names, as in `3 along time × 2 along z`.
+pub(crate) fn axis_list(axes: &[(String, usize)]) -> String {
+    let words = axes.iter().map(|(name, length)| format!("{length} along {name}"));
+    words.collect::<Vec<_>>().join(" × ")
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -47,6 +47,15 @@ impl Missing {
         }
     }
 
+    /// Adds the counts of another slice.
+    pub fn add(&mut self, other: &Self) {
+        self.holes += other.holes;
+        self.background += other.background;
+        self.in_skipped_bands += other.in_skipped_bands;
+        self.hole_pixels += other.hole_pixels;
+        self.background_pixels += other.background_pixels;
+    }
+
     /// Warns of a mask that marks nearly everything.
     pub fn doubt_mask(&self, run: &Run) {
         let [marked, left] = self.by_mask.map(|count| count as f64);
