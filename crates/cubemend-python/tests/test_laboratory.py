@@ -5,7 +5,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-import rasterio
+import rasterio.shutil
 import tifffile
 import zarr
 from astropy.io import fits
@@ -239,6 +239,18 @@ def test_tifffiles_own_series_is_not_flattened(damaged, bands, fill, tmp_path, a
     tifffile.imwrite(tmp_path / "a.tif", given, **options, **planar)
     assert_filled(tifffile.imread(fill(tmp_path / "a.tif", "b.tif")[0]), given)
     assert np.load(fill(tmp_path / "a.tif", "b.npy")[0]).shape[0] == 2
+
+
+def test_a_caption_that_does_not_describe_the_file_is_passed_over(bands, fill, tmp_path):
+    with tifffile.TiffWriter(tmp_path / "a.tif") as file:
+        for image in bands:
+            file.write(image)
+    assert_filled(np.load(fill(tmp_path / "a.tif", "a.npy")[0]).transpose(2, 0, 1), bands)
+    tifffile.imwrite(tmp_path / "b.tif", bands, imagej=True)
+    rasterio.shutil.copy(tmp_path / "b.tif", tmp_path / "first.tif")
+    target, warnings = fill(tmp_path / "first.tif", "b.npy")
+    assert_filled(np.load(target)[..., 0], bands[0])
+    assert "ignoring its caption" in warnings
 
 
 def test_a_vendors_file_is_refused_with_the_way_through_rosettasciio(fill, tmp_path):

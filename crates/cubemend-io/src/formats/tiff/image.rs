@@ -133,11 +133,17 @@ impl Image {
         Ok(Self { file: file.clone(), pages, run: None, shape, encoding, interleave })
     }
 
-    /// Of the planes that follow the samples of this one page, `count` from `first` on, `stride` apart.
+    /// Whether more than its own samples follow this one page's directory.
+    pub fn is_continued(&self) -> Fallible<bool> {
+        let (plane, size) =
+            (self.encoding.bytes(&[self.shape.samples()]), self.file.path.metadata()?.len());
+        let start = self.single_run()?.filter(|&start| start > self.first().offset());
+        Ok(start.is_some_and(|start| size > start.saturating_add(plane)))
+    }
+
+    /// Of the planes that follow, `count` from the number `first` on, each `stride` after the last.
     pub fn continued(self, first: usize, stride: usize, count: usize) -> Fallible<Self> {
-        let Some(start) = self.single_run()? else {
-            refuse!("its caption calls for more pages than the one that it has");
-        };
+        let start = self.single_run()?.expect("it is continued");
         let plane = self.encoding.bytes(&[self.shape.samples()]);
         let run = Some((start.saturating_add(plane * first as u64), plane * (stride - 1) as u64));
         let shape = Shape { bands: self.shape.bands * count, ..self.shape };

@@ -75,10 +75,17 @@ impl Planes {
             _ if planes > limits::VARIABLES => {
                 refuse!("the stack has over {} planes", limits::VARIABLES)
             }
+            // A program that writes page by page describes each alone.
+            _ if planes == 1 && count > 1 => return Ok(None),
             Some(pages) if pages.iter().all(|page| all.binary_search(page).is_ok()) => pages,
             _ if count >= planes => all[..planes].into(),
             // ImageJ writes only the first directory from 4 GB on.
-            _ if count == 1 && kind != StackKind::Ome => all,
+            _ if count == 1 && Image::of_pages(file, all.clone())?.is_continued()? => all,
+            // GDAL keeps the caption when it copies one page, or makes bands of them all.
+            _ if count == 1 => {
+                warnings.push(format!("ignoring its caption, which calls for {planes} pages"));
+                return Ok(None);
+            }
             _ => refuse!("its caption calls for {planes} pages, but the file has only {count}"),
         };
         if count > planes {
