@@ -62,6 +62,9 @@ def run(command: list[str], feedback: QgsProcessingFeedback) -> None:
                 advance(feedback, stage, int(progress[2]))
             elif line.startswith("error: "):
                 errors.append(line.removeprefix("error: "))
+            elif errors and line.startswith(" "):
+                # An error about the options can go on over indented lines.
+                errors[-1] += f" {line.strip()}"
             elif line.startswith("warning: "):
                 feedback.pushWarning(line.removeprefix("warning: "))
             elif line:

@@ -231,6 +231,8 @@ def test_warnings_and_errors_are_passed_on(repair, tmp_path):
     with pytest.raises(core.QgsProcessingException, match=r"--bands.*12") as failure:
         repair(source, BANDS="1-99")
     assert "Traceback" not in str(failure.value)
+    with pytest.raises(core.QgsProcessingException, match=r"required.*--mask"):
+        repair(source, INVERT_MASK=True)
 
 
 def test_a_cancelled_run_ends_and_leaves_no_output(repair, tmp_path):
