@@ -91,13 +91,14 @@ test("a scale marks the ends that it clips, and the user can set them", async (t
   const spike = small.removed(8, 27)[9];
   assert(Number(await high.inputValue()) < spike / 10);
   assertNear(numbers(await note.innerText())[0], spike);
-  const arrow = await page.locator(".mark.over").first().getAttribute("style");
+  const arrow = page.locator(".mark.over").first();
+  assert(await arrow.isVisible());
   const beyond = await colour(8, 27);
-  assert.deepEqual(beyond.slice(0, 3), numbers(arrow));
+  assert.deepEqual(beyond.slice(0, 3), numbers(await arrow.getAttribute("style")));
 
   await page.getByText("Full range").click();
   assertNear(Number(await high.inputValue()), spike);
-  assert.equal(await note.innerText(), "");
+  assert.deepEqual([await note.innerText(), await arrow.isVisible()], ["", false]);
   const atTheEnd = await colour(8, 27);
   assert.notDeepEqual(atTheEnd, beyond);
 

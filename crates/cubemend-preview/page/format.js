@@ -34,7 +34,7 @@ export const extent = ({ row, col, rows, cols }) =>
 
 /** @param {number} degrees Clockwise from the columns. */
 export const direction = (degrees) =>
-  ({ 0: "along columns", 90: "along rows" })[degrees] ?? `at ${number(degrees)}° to the columns`;
+  ({ 0: "along columns", 90: "along rows" })[degrees] ?? `at ${number(degrees)}°`;
 
 /**
  * A number as `number` writes it, or as people type it. Anything else gives NaN.

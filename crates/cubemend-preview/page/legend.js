@@ -64,7 +64,8 @@ export class Legend {
         const isClipped = ENDS[end].sign * (extremes[end] - limits[end]) > 0;
         box.value = number(limits[end], 4);
         note.textContent = isClipped ? `${ENDS[end].words}\n${number(extremes[end], 4)}` : "";
-        mark.style.background = isClipped ? css([under, over][end]) : "";
+        mark.style.color = css([under, over][end]);
+        mark.style.visibility = isClipped ? "visible" : "hidden";
       }
     }
   }

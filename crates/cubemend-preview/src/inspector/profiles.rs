@@ -91,7 +91,8 @@ impl LineSums {
     pub fn within(room: usize, shape: Shape, stripes: &[Stripes]) -> Vec<Self> {
         let mut all: Vec<Self> = Vec::new();
         let striped = stripes.iter().flat_map(|it| it.bands.iter().map(|&band| (it.degrees, band)));
-        let others = (0..shape.bands).flat_map(|band| AXES.map(|degrees| (degrees, band)));
+        let directions = || AXES.into_iter().chain(stripes.iter().map(|it| it.degrees));
+        let others = (0..shape.bands).flat_map(|band| directions().map(move |it| (it, band)));
         let mut means_left = room / BYTES_PER_MEAN;
         for (degrees, band) in striped.chain(others) {
             let known = all.iter().position(|sums| sums.lines.degrees == degrees);
@@ -169,5 +170,9 @@ mod tests {
         let all = LineSums::within(3 * 101 * BYTES_PER_MEAN, Shape::new(100, 100, 12), &stripes);
         let held: Vec<_> = all.iter().map(|sums| (sums.lines.degrees, &sums.bands[..])).collect();
         assert_eq!(held, [(90.0, &[7, 9][..]), (0.0, &[0])]);
+
+        let slanted = [Stripes { degrees: 20.0, bands: vec![7] }];
+        let all = LineSums::within(1 << 20, Shape::new(100, 100, 12), &slanted);
+        assert_eq!(all.iter().map(|sums| sums.bands.len()).collect::<Vec<_>>(), [12; 3]);
     }
 }
