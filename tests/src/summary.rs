@@ -66,7 +66,7 @@ fn spectra_along_another_axis_than_the_bands_get_a_warning_that_names_it() {
             assert_eq!(warnings, "", "{shape}");
             continue;
         };
-        assert_says(&warnings, &format!("pass --band-axis {axis}"));
+        assert_says(&warnings, &format!("--band-axis {axis}"));
         assert_eq!(folder.run(&format!("info in.npy --band-axis {axis}")).stderr, "", "{shape}");
     }
 }
@@ -84,7 +84,7 @@ fn a_table_of_spectra_loses_its_spikes_once_its_band_axis_is_named() {
     let start = [b"\x93NUMPY\x01\x00\x76\x00", format!("{header:117}\n").as_bytes()].concat();
     std::fs::write(folder.path("in.npy"), [start, values.collect()].concat()).unwrap();
 
-    assert_says(&folder.run(&quick("in.npy -o image.npy")).stderr, "pass --band-axis 1");
+    assert_says(&folder.run(&quick("in.npy -o image.npy")).stderr, "--band-axis 1 if each row is");
     folder.inpaint("in.npy -o out.npy --band-axis 1");
     assert!(rmse_where(&folder.cube("out.npy"), &table, is_spike) < 500.0);
 }

@@ -136,7 +136,7 @@ def test_a_table_of_spectra_is_warned_of_until_its_band_axis_is_named(quick):
     clean = rng.uniform(1, 2, (400, 1)) * np.exp(-(np.linspace(-3, 3, 60) ** 2))
     table = clean + 0.01 * rng.standard_normal(clean.shape)
     table[::20, 17] += 5
-    with pytest.warns(cubemend.RepairWarning, match="length 60 look like spectra.*band_axis"):
+    with pytest.warns(cubemend.RepairWarning, match="table of spectra.*band_axis"):
         cubemend.inpaint(table, **quick)
     for repaired in (
         cubemend.inpaint(table, band_axis=1, **quick),

@@ -18,10 +18,10 @@ const PROFILES: usize = 24;
 const SHORTEST: usize = 16;
 /// Profiles are distant if this share of each other axis lies between them.
 const DISTANT: f32 = 0.2;
-/// Profiles that correlate this well are spectra.
-const ALIKE: f32 = 0.92;
-/// The band axis is in doubt only if its own profiles correlate less than this.
-const UNLIKE: f32 = 0.88;
+/// Profiles are spectra if most of them correlate this well with a distant one.
+const ALIKE: f32 = 0.93;
+/// The band axis is in doubt only if most of its own profiles fall short of those, by this much.
+const LEAD: f32 = 0.03;
 
 impl Scene {
     /// Warns if another axis of an array than that of the bands plainly holds the spectra.
@@ -38,38 +38,48 @@ impl Scene {
         let (row, col) = ((rows - down) / 2, (cols - across) / 2);
         let middle = self.input.read(Window { row, col, rows: down, cols: across })?.cube;
 
-        let [along_rows, along_cols, along_bands] = [0, 1, 2].map(|axis| likeness(&middle, axis));
-        let (likeness, axis, length) = match along_rows > along_cols {
+        let [along_rows, along_cols] = [0, 1].map(|axis| quantile(likenesses(&middle, axis), 0.25));
+        let along_bands = quantile(likenesses(&middle, 2), 0.75);
+        let (best, axis, length) = match along_rows > along_cols {
             true => (along_rows, Axis::Rows, rows),
             false => (along_cols, Axis::Cols, cols),
         };
-        let bands_are_unlike = bands == 1 || along_bands.is_some_and(|it| it < UNLIKE);
-        if likeness < Some(ALIKE) || !bands_are_unlike {
-            return Ok(());
+        let option = |axis| match header.layout.axes().iter().position(|&other| other == axis) {
+            Some(position) if header.format.is_some() => format!("--band-axis {position}"),
+            // Python has reordered the caller's axes, and Rust takes the bands last.
+            _ => "band_axis".into(),
+        };
+        if bands == 1 && best >= Some(ALIKE) {
+            // Spectra of one material are alike along either axis, so the data cannot tell which.
+            let advice = match header.format {
+                Some(_) => format!(
+                    "pass {} if each row is a spectrum, or {} if each column is",
+                    option(Axis::Cols),
+                    option(Axis::Rows)
+                ),
+                None => "if it is one, name its spectral axis with band_axis".into(),
+            };
+            run.warn(format!(
+                "the array is taken for an image of one band, but it looks like a table of \
+                 spectra; {advice}"
+            ));
+        } else if along_bands.is_some_and(|own| best >= Some(ALIKE.max(own + LEAD))) {
+            run.warn(format!(
+                "the axis of length {bands} is taken for the bands, but the data along the axis of \
+                 length {length} look like spectra; if they are, pass {}",
+                option(axis)
+            ));
         }
-        let reading = match bands {
-            1 => "the array is taken for an image of one band".into(),
-            _ => format!("the axis of length {bands} is taken for the bands"),
-        };
-        let position = header.layout.axes().iter().position(|&other| other == axis);
-        let advice = match header.format.and(position) {
-            Some(position) => format!("pass --band-axis {position}"),
-            None => "name it with band_axis in Python, or put it last".into(),
-        };
-        run.warn(format!(
-            "{reading}, but the data along the axis of length {length} look like spectra; if they \
-             are, {advice}"
-        ));
         Ok(())
     }
 }
 
-/// How well a typical profile along `axis` correlates with the most similar distant one.
-fn likeness(cube: &Cube, axis: usize) -> Option<f32> {
+/// How well each of some profiles along `axis` correlates with the most similar distant one.
+fn likenesses(cube: &Cube, axis: usize) -> Vec<f32> {
     let Shape { rows, cols, bands } = cube.shape();
     let (lengths, others) = ([rows, cols, bands], [(axis + 1) % 3, (axis + 2) % 3]);
     if lengths[axis] < SHORTEST || others.iter().all(|&other| lengths[other] < SHORTEST / 2) {
-        return None;
+        return Vec::new();
     }
     // A step of 7 visits each place once, and spreads the profiles over both other axes.
     let place = |index: usize| [index, 7 * index % PROFILES].map(|at| at as f32 / PROFILES as f32);
@@ -92,19 +102,19 @@ fn likeness(cube: &Cube, axis: usize) -> Option<f32> {
         let distant = profiles.iter().filter(|(other, _)| are_distant(place, other));
         distant.filter_map(|(_, others)| correlation(values, others)).reduce(f32::max)
     });
-    Some(median(best.collect())).filter(|median| !median.is_nan())
+    best.collect()
 }
 
 /// The running median of five values.
 fn without_spikes(values: &[f32]) -> Vec<f32> {
-    values.windows(5).map(|around| median(around.to_vec())).collect()
+    values.windows(5).map(|around| quantile(around.to_vec(), 0.5).unwrap_or(f32::NAN)).collect()
 }
 
-/// Of the `values` that are not NaN; NaN if there are none.
-fn median(mut values: Vec<f32>) -> f32 {
+/// Of the `values` that are not NaN, if there are any.
+fn quantile(mut values: Vec<f32>, level: f32) -> Option<f32> {
     values.retain(|value| !value.is_nan());
     values.sort_by(f32::total_cmp);
-    values.get(values.len() / 2).copied().unwrap_or(f32::NAN)
+    values.get((level * values.len() as f32) as usize).copied()
 }
 
 /// Pearson's, over the places where both have a value.
