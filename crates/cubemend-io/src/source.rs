@@ -66,6 +66,8 @@ pub struct Header {
     pub quality_file: Option<PathBuf>,
     /// The name of each axis of the layout, if the file names them.
     pub(crate) dimensions: Vec<String>,
+    /// If it is a window of the cube in its files: the size of that, and where it lies in it.
+    pub(crate) part_of: Option<(Shape, Window)>,
     pub(crate) tiff: TiffExtras,
 }
 
@@ -89,6 +91,7 @@ impl Header {
             warnings: Vec::new(),
             quality_file: None,
             dimensions: Vec::new(),
+            part_of: None,
             tiff: TiffExtras::default(),
         }
     }

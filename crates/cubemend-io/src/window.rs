@@ -6,12 +6,10 @@ use cubemend_cube::{Metadata, Samples, Window};
 
 use crate::text::{number, print};
 use crate::tiff_extras::{Plane, StackKind, TiffExtras};
-use crate::{Header, Result, Source};
+use crate::{Axis, Format, Header, Result, Source};
 
 /// ENVI's keys for where an image begins in a larger one, counted from 1.
 const ENVI_START: [&str; 2] = ["y start", "x start"];
-/// FITS's keys for the pixel that its coordinates refer to.
-const FITS_REFERENCE: [&str; 2] = ["CRPIX2", "CRPIX1"];
 /// ENVI's keys that tie pixels to the ground, and would be wrong for a window.
 const ENVI_TIES: [&str; 2] = ["geo points", "rpc info"];
 
@@ -21,8 +19,10 @@ pub fn windowed(source: Box<dyn Source>, window: Window) -> Box<dyn Source> {
     if window == header.shape.window() {
         return source;
     }
+    header.part_of = Some((header.shape, window));
     header.shape = window.shape(header.shape.bands);
     move_origin(&mut header.metadata, window, &mut header.warnings);
+    move_reference_pixel(&mut header, window);
     move_tiff_origin(&mut header.tiff, window);
     Box::new(Windowed { source, window, header })
 }
@@ -40,6 +40,10 @@ impl Source for Windowed {
 
     fn read(&self, part: Window) -> Result<Samples> {
         self.source.read(in_whole(part, self.window))
+    }
+
+    fn slice(&self, index: usize) -> Result<Box<dyn Source>> {
+        Ok(windowed(self.source.slice(index)?, self.window))
     }
 }
 
@@ -65,13 +69,27 @@ fn move_origin(metadata: &mut Metadata, window: Window, warnings: &mut Vec<Strin
         if let Some((axis, start)) = axis.zip(number(text)) {
             *text = print(start + [window.row, window.col][axis] as f64);
         }
-        let axis = FITS_REFERENCE.iter().position(|reference| reference == key);
-        if let Some((axis, pixel)) = axis.zip(number(text)) {
-            *text = print(pixel - [window.row, window.col][axis] as f64);
-        }
     }
     for (key, _) in metadata.extra.extract_if(.., |key, _| ENVI_TIES.contains(&&*plain(key))) {
         warnings.push(format!("`{key}` holds only for the whole image, and is left out"));
+    }
+}
+
+/// FITS places an image on the sky by a reference pixel: `CRPIXn` on axis n, counted from the last.
+/// A letter may follow, for an alternative system. IRAF's `LTVn` moves alike.
+fn move_reference_pixel(header: &mut Header, window: Window) {
+    let axes = header.layout.axes();
+    for (axis, usual, start) in [(Axis::Cols, 1, window.col), (Axis::Rows, 2, window.row)] {
+        let position = axes.iter().rev().position(|&other| other == axis);
+        let position = position.filter(|_| header.format == Some(Format::Fits));
+        let n = position.map_or(usual, |at| at + 1);
+        for (key, text) in &mut header.metadata.extra {
+            let stem = key.trim_end_matches(char::is_alphabetic);
+            let is_meant = [format!("CRPIX{n}"), format!("LTV{n}")].iter().any(|it| it == stem);
+            if let Some(pixel) = number(text).filter(|_| is_meant) {
+                *text = print(pixel - start as f64);
+            }
+        }
     }
 }
 

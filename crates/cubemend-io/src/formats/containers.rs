@@ -44,8 +44,9 @@ impl<'a> Way<'a> {
         };
         let revision = guarded(|| Ok(Revision::of(open_tree(input, format)?, input, header)));
         let Ok(Some(revision)) = revision else { return Self::New };
+        let is_whole = header.part_of.is_none();
         if [Some(format), Format::of_extension(path)].contains(&Some(Format::Fits)) {
-            let is_own_format = Format::of_extension(path) == Some(format);
+            let is_own_format = Format::of_extension(path) == Some(format) && is_whole;
             return if is_own_format { Self::Copy(input, revision) } else { Self::New };
         }
         let is_named = revision.has_named_dimensions();
@@ -58,7 +59,7 @@ impl<'a> Way<'a> {
             _ => false,
         };
         // An array of Zarr can be replaced by one of any type.
-        if is_own_format && (revision.fits_in_place() || format == Format::Zarr) {
+        if is_own_format && (revision.fits_in_place() || (format == Format::Zarr && is_whole)) {
             Self::Copy(input, revision)
         } else if is_own_format || (is_named && !revision.depends_on_format()) {
             Self::Transcript(revision)

@@ -5,6 +5,7 @@ mod astronomy;
 mod attributes;
 mod axes;
 mod band_variables;
+mod cropped;
 mod cube;
 mod draft;
 mod eos;

@@ -8,6 +8,7 @@ use cubemend_cube::{Metadata, NoData};
 
 use super::attributes::{STORED_VALUES, UNSIGNED, as_sample};
 use super::band_variables::GDAL;
+use super::cropped::Cropped;
 use super::cube::Cube;
 use super::find::find;
 use super::model::{Contents, Data, Field, Outline, Tree, check_readable};
@@ -18,7 +19,7 @@ use crate::grid::{Grid, Order};
 use crate::provenance::HISTORY;
 use crate::unpack::check_expansion;
 use crate::variables::Kind;
-use crate::{Axis, Header, OpenOptions, Source, limits};
+use crate::{Axis, Header, OpenOptions, Source, limits, windowed};
 
 /// An input, and what is to change in it.
 pub struct Revision<'a> {
@@ -36,13 +37,19 @@ impl<'a> Revision<'a> {
         let band_axis = header.layout.axes().iter().position(|&axis| axis == Axis::Bands);
         let variable = header.variable.clone();
         let options = OpenOptions { variable, size, band_axis, ..OpenOptions::default() };
-        let (cube, array) = find(tree, Wanted::Cube(&options)).ok()?;
-        if array.dims != header.layout.dims(header.shape) {
+        let (mut cube, array) = find(tree, Wanted::Cube(&options)).ok()?;
+        let shape = header.part_of.map_or(header.shape, |(whole, _)| whole);
+        if array.dims != header.layout.dims(shape) {
             return None;
         }
         let order = array.axes.order(&header.layout);
         let array = array.found_in(path, header.format?, Wanted::Cube(&options));
-        let input = array.into_source(path, header.layout.clone(), header.shape).ok()?;
+        let mut input = array.into_source(path, header.layout.clone(), shape).ok()?;
+        if let Some((_, window)) = header.part_of {
+            let cropped = Cropped::new(cube, Grid { shape, order }, window, header)?;
+            cube = cropped.is_in_place(&options, header).then(|| cropped.cube())?;
+            input = windowed(input, window);
+        }
         let [before, after] = [input.header(), header].map(|it| &it.metadata);
         // Compared as text, in which NaN equals itself.
         let rest = |it: &Metadata| format!("{:?}", Metadata { no_data: None, ..it.clone() });
