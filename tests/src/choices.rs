@@ -123,6 +123,20 @@ fn a_share_of_the_noise_is_removed_and_the_summary_says_how_much() {
 }
 
 #[test]
+fn the_errors_allow_for_the_noise_that_was_left() {
+    let (clean, given) = striped(Shape::new(40, 48, 24));
+    let folder = Folder::with(&given);
+    for args in ["--ignore noise", "--denoise 0.5"] {
+        folder.inpaint(&format!("in.npy -o out.npy --save-error error.npy --force {args}"));
+        let is_observed = |_, col, _| col % 11 != 3;
+        let zeros = edited(&clean, |_, _, _, _| 0.0);
+        let said = rmse_where(&folder.cube("error.npy"), &zeros, is_observed);
+        let truly = rmse_where(&folder.cube("out.npy"), &clean, is_observed);
+        assert!((0.75..1.25).contains(&(said / truly)), "{args}: {said} for {truly}");
+    }
+}
+
+#[test]
 fn bands_that_are_not_chosen_take_no_part_and_pass_through() {
     let (shape, folder) = (Shape::new(70, 80, 12), Folder::new());
     let is_chosen = |band: usize| band < 4 || (6..10).contains(&band);
