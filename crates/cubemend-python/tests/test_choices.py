@@ -98,15 +98,16 @@ def test_a_wrong_value_is_refused_at_once(damaged, kind, options, error, words):
 @pytest.mark.parametrize("name", ["out.nc", "out.zarr"])
 def test_xarray_finds_the_windows_coordinates_and_the_flags(labelled, quick, tmp_path, name):
     source, flags = tmp_path / "in.nc", tmp_path / name.replace("out", "flags")
-    given = labelled.to_dataset()
+    latitude = 50 + 1e-5 * labelled.y + 1e-6 * labelled.x
+    given = labelled.to_dataset().assign_coords(lat=latitude).assign(height=2 * latitude)
+    given["detector"] = "x", [f"D{number}" for number in range(140)]
     given.to_netcdf(source)
     options = {"window": "10:50,20:64", "save_changes": flags, "keep_observed": True, **quick}
     cubemend.inpaint_file(source, tmp_path / name, **options)
 
     part = given.isel(y=slice(10, 50), x=slice(20, 64))
     repaired = xr.load_dataset(tmp_path / name)
-    assert_array_equal(repaired.radiance + 0 * part.radiance.values, part.radiance)
-    assert_array_equal(repaired.y, part.y)
+    xr.testing.assert_equal(repaired.assign(radiance=repaired.radiance + 0 * part.radiance), part)
     changes = xr.load_dataset(flags).cube
     assert list(changes.flag_masks) == [1, 2, 4]
     assert changes.flag_meanings == "filled replaced destriped"
@@ -129,6 +130,23 @@ def test_a_batch_shares_a_model_skips_what_is_done_and_fails_at_the_end(scene, q
     with pytest.raises(FileNotFoundError, match=r"c\.npy"):
         cubemend.inpaint_files(paths[::-1], folder, format="tif", **quick)
     assert (folder / "a.tif").exists()
+
+
+def test_the_dates_of_one_file_share_a_model_but_not_their_stripes(scene, quick, tmp_path):
+    clean = scene(48, 60, 24)[0]
+    dates = clean + 0.02 * np.random.default_rng(2).standard_normal((3, *clean.shape), "f4")
+    dates[0, :, 2::7, 4] += 0.1
+    dates[1] = np.nan
+    dates[2, :, 5::7, 4] += 0.1
+    xr.DataArray(dates, dims=["time", "y", "x", "band"]).to_netcdf(tmp_path / "in.nc")
+    with pytest.warns(cubemend.RepairWarning, match="slice 2 holds nothing"):
+        (report,) = cubemend.inpaint_files(
+            [tmp_path / "in.nc"], tmp_path / "out", one_model=True, **quick
+        )
+    first, _, last = report.to_dict()["slices"]
+    assert first["noise"] == last["noise"]
+    errors = (xr.load_dataarray(tmp_path / "out/in.nc") - clean)[::2, ..., 4]
+    assert errors.std(["y", "x"]).max() < 0.01
 
 
 def test_a_table_of_spectra_is_warned_of_until_its_band_axis_is_named(quick):

@@ -71,8 +71,14 @@ impl<'a> Batch<'a> {
         }
         let quiet = Options { on_warning: None, ..self.options.clone() };
         let run = Run::new(&quiet);
-        let inputs = self.items.iter().map(|it| (it.input.cube.as_path(), it.input.open(&run)));
-        SharedModel::fit(inputs, &run)
+        // Counted in a pass of its own, since a batch may have more files than can be open at once.
+        let slices = |files: &'a Files| files.input.slices(&run).ok();
+        let count = self.items.iter().filter_map(slices).map(|slices| slices.len()).sum();
+        let inputs = self.items.iter().flat_map(|files| {
+            let numbered = slices(files).into_iter().flatten().enumerate();
+            numbered.map(|(slice, input)| (files.input.cube.as_path(), slice, input))
+        });
+        SharedModel::fit(inputs, count, &run)
     }
 
     /// `None` if an earlier run has finished it.

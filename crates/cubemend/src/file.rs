@@ -138,7 +138,20 @@ impl InputFiles {
         Input::new(source, mask, &run.options.recipe).map_err(|error| error.named(&self.cube))
     }
 
-    pub fn open_files(&self) -> Result<(Box<dyn Source>, Option<Mask>)> {
+    /// Each of the cubes in the file: one, unless it has further axes.
+    pub fn slices(&self, run: &Run) -> Result<impl ExactSizeIterator<Item = Result<Input>>> {
+        let (source, mask) = self.open_files()?;
+        let count = source.header().layout.slices();
+        Ok((0..count).map(move |index| {
+            if count == 1 {
+                return self.open(run);
+            }
+            let mask = mask.as_ref().map(|mask| mask.slice(index)).transpose()?;
+            Input::new(source.slice(index)?, mask, &run.options.recipe)
+        }))
+    }
+
+    fn open_files(&self) -> Result<(Box<dyn Source>, Option<Mask>)> {
         Ok(match &self.mask {
             None => (cubemend_io::open(&self.cube, &self.open)?, None),
             Some(mask) => cubemend_io::open_masked(&self.cube, &self.open, mask, self.invert_mask)
@@ -260,7 +273,7 @@ impl<'a> Job<'a> {
         }
 
         let scene = match shared {
-            Some(shared) => shared.survey(&files.input.cube, input, &run)?,
+            Some(shared) => shared.survey(&files.input.cube, 0, input, &run)?,
             None => Scene::survey(input, &run)?,
         };
         let header = scene.output_header(&run.options.recipe);

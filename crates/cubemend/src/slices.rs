@@ -56,11 +56,8 @@ pub(crate) fn repair_all(
         provenance: None,
         reports: Vec::new(),
     };
-    let (source, mask) = files.input.open_files()?;
-    for index in 0..header.layout.slices() {
-        let mask = mask.as_ref().map(|mask| mask.slice(index)).transpose()?;
-        let slice = Input::new(source.slice(index)?, mask, &run.options.recipe)?;
-        series.add(index, slice, shared)?;
+    for (index, slice) in files.input.slices(run)?.enumerate() {
+        series.add(index, slice?, shared)?;
     }
 
     let Series { cube, errors, mask, changes, provenance, reports, .. } = series;
@@ -76,7 +73,7 @@ impl Series<'_> {
     fn add(&mut self, index: usize, slice: Input, shared: Option<&SharedModel>) -> Result<()> {
         let (files, run, folder, start) = (self.files, self.run, self.folder, Instant::now());
         let scene = match shared {
-            Some(shared) => shared.survey(&files.input.cube, slice, run)?,
+            Some(shared) => shared.survey(&files.input.cube, index, slice, run)?,
             None => Scene::survey(slice, run)?,
         };
         // A slice that leaves samples unfilled may be the first to declare a no-data value.

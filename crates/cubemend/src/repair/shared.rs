@@ -31,21 +31,24 @@ pub(crate) struct SharedModel {
 
 struct Member {
     path: PathBuf,
+    /// Its number among the cubes of a file that has further axes, and else 0.
+    slice: usize,
     origin: [usize; 2],
     /// Whether the crops were all of it.
     is_seen_whole: bool,
 }
 
 impl SharedModel {
-    /// Fits on the `inputs`, each with its path. One that cannot be read takes no part, and will
-    /// fail by itself when its turn comes.
+    /// Fits on `count` `inputs`, each with its path and the number of its slice. One that cannot be
+    /// read takes no part, and will fail by itself when its turn comes.
     pub fn fit<'a>(
-        inputs: impl ExactSizeIterator<Item = (&'a Path, Result<Input>)>,
+        inputs: impl Iterator<Item = (&'a Path, usize, Result<Input>)>,
+        count: usize,
         run: &Run,
     ) -> Result<Option<Self>> {
-        let (count, mut crops, mut members) = (inputs.len(), Vec::new(), Vec::<Member>::new());
+        let (mut crops, mut members) = (Vec::new(), Vec::<Member>::new());
         let (mut first, mut origin, mut digest) = (None::<(Standard, Scene)>, [0, 0], 0);
-        for (path, input) in inputs {
+        for (path, slice, input) in inputs {
             let Ok(mut input) = input else { continue };
             if let Some((standard, _)) = &first {
                 input.adopt(standard).map_err(|cause| unlike(path, &members[0].path, &cause))?;
@@ -60,7 +63,7 @@ impl SharedModel {
             let own = crops_of(&scene, count, run)?;
             let is_seen_whole = own.iter().any(|crop| crop.cube.shape().pixels() == shape.pixels());
             crops.extend(own);
-            members.push(Member { path: path.into(), origin, is_seen_whole });
+            members.push(Member { path: path.into(), slice, origin, is_seen_whole });
             // A gap, so that no line of one scene is taken for the neighbour of a line of the next.
             origin = [origin[0] + shape.rows, origin[1] + shape.cols]
                 .map(|end| (end + 1).next_multiple_of(Model::CROP_SIDE));
@@ -75,18 +78,27 @@ impl SharedModel {
         Ok(Some(Self { model, standard, members, digest, warnings: run.warnings() }))
     }
 
-    /// Surveys the `input` at `path` as the fit saw it.
-    pub fn survey(&self, path: &Path, mut input: Input, run: &Run) -> Result<Scene> {
+    /// Surveys a `slice` of the `input` at `path` as the fit saw it.
+    pub fn survey(&self, path: &Path, slice: usize, mut input: Input, run: &Run) -> Result<Scene> {
         let first = &self.members[0].path;
         input.adopt(&self.standard).map_err(|cause| unlike(path, first, &cause))?;
         let scene = Scene::survey(input, run)?;
-        self.warnings.iter().for_each(|warning| run.warn(warning));
-        let member = self.members.iter().find(|member| member.path == path);
-        Ok(scene.placed_at(member.ok_or_else(nothing_observed)?.origin))
+        self.warnings.iter().filter(|_| slice == 0).for_each(|warning| run.warn(warning));
+        let member = self.members.iter().find(|it| it.path == path && it.slice == slice);
+        match member {
+            Some(member) => Ok(scene.placed_at(member.origin)),
+            None if !scene.has_observations() => Ok(scene),
+            None => {
+                Err(Error::new(ErrorKind::Input, "it could not be read when the model was fitted"))
+            }
+        }
     }
 
     /// The model, with the stripes of `scene`.
     pub(super) fn for_scene(&self, scene: &Scene, engine: &mut Engine, run: &Run) -> Result<Model> {
+        if !scene.has_observations() {
+            return Err(nothing_observed());
+        }
         let mut model = self.model.clone();
         let is_seen_whole = |it: &Member| it.origin == scene.origin() && it.is_seen_whole;
         if model.has_stripes() && !self.members.iter().any(is_seen_whole) {
@@ -97,7 +109,7 @@ impl SharedModel {
 
     /// The inputs that it was fitted on.
     pub fn paths(&self) -> impl Iterator<Item = &Path> {
-        self.members.iter().map(|member| member.path.as_path())
+        self.members.chunk_by(|one, next| one.path == next.path).map(|it| it[0].path.as_path())
     }
 
     pub(super) fn digest(&self) -> u64 {

@@ -30,7 +30,8 @@ impl Display for Contents {
             _ => f.heading(cube)?,
         }
         if let Some(Series { further_axes, slices }) = &self.series {
-            f.line("slices", format_args!("{}, each repaired by itself", axis_list(further_axes)))?;
+            let with = if self.settings.one_model { "with one model" } else { "by itself" };
+            f.line("slices", format_args!("{}, each repaired {with}", axis_list(further_axes)))?;
             for (number, slice) in (1..).zip(slices) {
                 let Some(slice) = slice else { continue };
                 f.heading(format_args!("slice {number}"))?;
