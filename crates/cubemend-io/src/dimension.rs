@@ -110,9 +110,11 @@ impl Dimension {
         }
     }
 
-    /// The position of each sample, unless there are more than a cube has bands.
+    /// The position of each sample, if that is known and there are no more than a cube has bands.
     pub(crate) fn centres(&self) -> Option<Vec<f64>> {
         match *self.positions.as_ref().filter(|_| self.length <= limits::BANDS)? {
+            // An axis that was never calibrated only counts.
+            Positions::Even { first: 0.0, step: 1.0 } if self.unit.is_none() => None,
             Positions::Even { first, step } => {
                 Some((0..self.length).map(|at| first + at as f64 * step).collect())
             }

@@ -318,6 +318,16 @@ def test_each_slice_in_time_is_repaired_as_it_is_alone(bands, fill, tmp_path, di
         np.testing.assert_array_equal(after.isel(time=time).transpose(*expected.dims), expected)
 
 
+@pytest.mark.parametrize("dims", [("time", "y", "x"), ("time", "x", "y")])
+def test_a_variable_for_each_band_may_have_a_time(bands, fill, tmp_path, dims):
+    series = xr.concat([on_grid(bands), on_grid(3 * bands)], "time")
+    apart = series.cube.assign_coords(band=[f"B{at}" for at in range(6)]).to_dataset("band")
+    source = save(apart.transpose(*dims), tmp_path / "apart.nc")
+    after = xr.load_dataset(fill(source, "b.nc", variable="B*")[0]).to_dataarray("band")
+    expected = xr.load_dataarray(fill(save(series, tmp_path / "a.nc"), "c.nc")[0])
+    np.testing.assert_array_equal(after.transpose(*expected.dims), expected)
+
+
 def test_a_mask_may_differ_from_slice_to_slice(scene, fill, tmp_path):
     cube = xr.DataArray([scene(30, 40, 6)[0]] * 2, dims=("time", "y", "x", "band"), name="cube")
     mask = xr.DataArray(np.ones((40, 2, 30), "u1"), dims=("x", "time", "y"), name="mask")

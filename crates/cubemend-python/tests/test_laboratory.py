@@ -159,6 +159,14 @@ def test_a_spectrum_image_comes_back_as_it_went(
         fill(tmp_path / "plain.tif", f"c.{suffix}")
 
 
+def test_emd_without_names_has_the_axes_that_rosettasciio_gives(damaged, fill, tmp_path):
+    emd.file_writer(tmp_path / "a.emd", signal(damaged, ["a", "b", "d"]))
+    with rasterio.open(fill(tmp_path / "a.emd", "b.tif")[0]) as file:
+        assert_filled(
+            file.read().transpose(1, 2, 0), emd.file_reader(tmp_path / "a.emd")[0]["data"]
+        )
+
+
 def test_a_series_of_spectrum_images_keeps_its_axes(damaged, fill, tmp_path):
     series = np.stack([damaged, 2 * damaged, 3 * damaged])
     hspy.file_writer(tmp_path / "a.hspy", signal(series, ["dose", "a", "b", "Shift"]))

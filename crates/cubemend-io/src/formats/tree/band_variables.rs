@@ -5,11 +5,14 @@ use std::collections::BTreeMap;
 use cubemend_cube::Metadata;
 
 use super::attributes::sample_type;
+use super::cube::Part;
 use super::model::{Field, Origin, Outline, join};
-use crate::array::Wanted;
+use crate::array::{Axes, Wanted};
+use crate::dimension::Role;
 use crate::error::{Fallible, listing, refuse};
 use crate::notes::Notes;
 use crate::variables::Kind;
+use crate::{Axis, Dimension, Interleave, Layout};
 
 /// The series that GDAL writes.
 pub const GDAL: &str = "Band*";
@@ -66,9 +69,29 @@ impl<'a> Series<'a> {
         Ok(found.pop())
     }
 
-    /// Whether GDAL has stored the last of the `rows` first, as it does in netCDF. If so, the
+    /// The array that the images make. Each has its columns first if `is_transposed`.
+    pub fn arrange(&self, is_transposed: bool) -> (Vec<usize>, Axes, Vec<Part>) {
+        let (long, bands) = (self.fields[0].variable().long_dims(), self.fields.len());
+        let named =
+            |column_major, layout| Axes::Array { column_major, named: Some(layout), size: None };
+        let (dims, axes) = match (&long[..], is_transposed) {
+            (&[rows, cols], false) => (vec![rows, cols, bands], Axes::Raster(Interleave::Bsq)),
+            (&[cols, rows], true) => (vec![rows, cols, bands], named(true, Layout::default())),
+            _ => {
+                let [one, other] =
+                    if is_transposed { [Axis::Cols, Axis::Rows] } else { [Axis::Rows, Axis::Cols] };
+                let layout = Layout::new([Axis::Slices(long[0]), Axis::Bands, one, other]);
+                (vec![long[0], bands, long[1], long[2]], named(false, layout))
+            }
+        };
+        let part = |(band, field)| Part { bands: Some(vec![Some(band)]), ..Part::whole(field) };
+        (dims, axes, self.fields.iter().copied().enumerate().map(part).collect())
+    }
+
+    /// Whether GDAL has stored the last row of an array of `dims` first, as it does in netCDF. If so, the
     /// transform is made that of the upright image.
-    pub fn turn_upright(&self, origin: Origin, rows: usize, metadata: &mut Metadata) -> bool {
+    pub fn turn_upright(&self, origin: Origin, dims: &[usize], metadata: &mut Metadata) -> bool {
+        let &[rows, _, _] = dims else { return false };
         let rises = |it: [f64; 6]| it[5] >= 0.0 && it[2] == 0.0 && it[4] == 0.0;
         if self.name != GDAL || !metadata.transform.map_or(origin != Origin::Zarr, rises) {
             return false;
@@ -142,8 +165,14 @@ fn pattern(name: &str) -> Option<(String, f64)> {
     Some((format!("{before}*{after}"), name[before.len()..end].parse().ok()?))
 }
 
+/// Whether it is one image, or one for each step along a leading axis such as time.
 fn is_image(field: &Field) -> bool {
-    field.kind == Kind::Real && field.variable().long_dims().len() == 2
+    let is_timed = |(name, &length): (&String, &usize)| {
+        length > 1 && Dimension::new(name, length).role == Some(Role::Further)
+    };
+    let leading = field.dimensions.first().zip(field.dims.first()).is_some_and(is_timed);
+    let long = field.variable().long_dims().len();
+    field.kind == Kind::Real && (long == 2 || (long == 3 && leading))
 }
 
 fn is_cube(field: &Field) -> bool {

@@ -18,7 +18,7 @@ use crate::choose::choose;
 use crate::dimension::Role;
 use crate::error::Fallible;
 use crate::notes::{self, Notes, is_among};
-use crate::{Axis, Header, Interleave, Layout, OpenOptions, limits};
+use crate::{Axis, Header, Layout, OpenOptions, limits};
 
 /// What is `wanted` in `tree`: the variables that hold it, and the array that they make.
 pub fn find(tree: Tree, wanted: Wanted) -> Fallible<(Cube, Array)> {
@@ -59,20 +59,18 @@ fn by_convention(tree: &Arc<Tree>, wanted: Wanted) -> Fallible<(Cube, Array)> {
         dimensions.set_bands(*axis);
     }
     let named = dimensions.layout().or(products::is_neon(first).then(Layout::default));
-    let is_transposed = named.as_ref().is_some_and(Layout::has_columns_first);
-    let mut axes = Axes::Array { column_major: false, named, size };
-    let (mut dims, mut parts) = (first.dims.clone(), vec![Part::whole(first)]);
-    if let Some(Series { fields, .. }) = &series {
-        dims = first.variable().long_dims();
-        axes = Axes::Raster(Interleave::Bsq);
-        if is_transposed {
-            dims.reverse();
-            axes = Axes::Array { column_major: true, named: Some(Layout::default()), size: None };
+    let mut names: Vec<_> = dimensions.all.iter().map(|dimension| dimension.name.clone()).collect();
+    let (dims, axes, mut parts) = match &series {
+        None => {
+            let axes = Axes::Array { column_major: false, named, size };
+            (first.dims.clone(), axes, vec![Part::whole(first)])
         }
-        dims.push(fields.len());
-        let part = |(band, field)| Part { bands: Some(vec![Some(band)]), ..Part::whole(field) };
-        parts = fields.iter().copied().enumerate().map(part).collect();
-    }
+        Some(series) => {
+            // Only the name of a leading time still belongs to the same axis.
+            names.truncate(first.variable().long_dims().len() - 2);
+            series.arrange(named.as_ref().is_some_and(Layout::has_columns_first))
+        }
+    };
 
     // What a standard defines comes after the attributes, and overrules them.
     let mut metadata = of_attributes(outline, first, &dims, notes, &mut warnings);
@@ -100,15 +98,14 @@ fn by_convention(tree: &Arc<Tree>, wanted: Wanted) -> Fallible<(Cube, Array)> {
     }
 
     let is_bottom_up =
-        series.as_ref().is_some_and(|it| it.turn_upright(tree.origin, dims[0], &mut metadata));
+        series.as_ref().is_some_and(|it| it.turn_upright(tree.origin, &dims, &mut metadata));
     let cube = Cube { tree: tree.clone(), parts, is_bottom_up };
     let mut array = cube.array(dims, axes)?;
     array.scaling = ["scale_factor", "add_offset"].map(|name| first.attributes.number(name));
-    let names = dimensions.all.iter().map(|dimension| dimension.name.clone());
     array.header = Header {
         metadata,
         product: signal.map(|signal| signal.product).or(products::name(outline, first)),
-        dimensions: names.filter(|_| series.is_none()).collect(),
+        dimensions: names,
         variable: Some(series.map_or_else(|| first.path.clone(), |series| series.name)),
         other_variables: others(&cube, &along),
         warnings,

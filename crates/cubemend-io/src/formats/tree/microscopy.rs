@@ -4,10 +4,9 @@ use cubemend_cube::Metadata;
 use serde_json::Value;
 
 use super::model::{Attributes, Field, Outline, Tree, join};
-use crate::Dimension;
 use crate::dimension::{PixelSize, Positions, Role};
 use crate::error::{Fallible, refuse};
-use crate::vendors;
+use crate::{Axis, Dimension, Layout, vendors};
 
 pub const HYPERSPY: &str = "HyperSpy";
 pub const EMD: &str = "EMD";
@@ -128,7 +127,21 @@ fn emd(tree: &Tree, field: &Field) -> Option<Signal> {
             ..Dimension::new(&name, length)
         })
     };
-    let dimensions = field.dims.iter().enumerate().map(dimension).collect::<Option<_>>()?;
+    let mut dimensions: Vec<_> =
+        field.dims.iter().enumerate().map(dimension).collect::<Option<_>>()?;
+    // Before version 1.0, RosettaSciIO stores the axes in reverse: bands, columns and rows.
+    if first == 1 && dimensions.len() == 3 {
+        dimensions.reverse();
+        let layout = Layout::of(&dimensions).unwrap_or_default();
+        for (dimension, axis) in dimensions.iter_mut().zip(layout.axes()) {
+            dimension.role = match axis {
+                Axis::Rows => Some(Role::Rows),
+                Axis::Cols => Some(Role::Cols),
+                _ => dimension.role.or(Some(Role::Bands)),
+            };
+        }
+        dimensions.reverse();
+    }
     Some(Signal { product: EMD, dimensions, band_names: None, description: None })
 }
 
