@@ -6,31 +6,18 @@ use burn::tensor::Tensor;
 use burn::tensor::activation::leaky_relu;
 use burn::tensor::module::conv2d;
 use burn::tensor::ops::ConvOptions;
-use cubemend_compute::exercises::{self, Exercise, Inputs, LAYER, RANK};
+use cubemend_compute::exercises::{self, Exercise, Inputs, LAYER};
 
 use crate::cases::{Case, Dims, Workload};
 
 type Composed = fn(&Inputs) -> Tensor<1>;
 
-/// Each exercise, how many cubes it must read and write, and the same from Burn's operations. What
-/// loops over a pixel's own system or trims its own outliers has no such form.
-const TIMED: [(&str, Option<usize>, Option<Composed>); 21] = [
+/// Each exercise, how many cubes it must read and write, and the same from Burn's operations.
+/// The spline has no such form.
+const TIMED: [(&str, Option<usize>, Option<Composed>); 8] = [
     ("multiplier", Some(4), Some(multiplier)),
     ("Wiener", Some(3), Some(wiener)),
     ("spline", Some(2), None),
-    ("projection", Some(1), None),
-    ("synthesis", Some(1), Some(synthesis)),
-    ("rare spectra", Some(3), None),
-    ("faint spectra", Some(3), None),
-    ("bridging", Some(2), None),
-    ("resampling", Some(2), Some(resampling)),
-    ("Anscombe", Some(2), Some(anscombe)),
-    ("robust fit", Some(1), None),
-    ("robust fit, rejection", Some(3), None),
-    ("robust fit, band sums", Some(4), None),
-    ("robust fit, line sums", Some(3), None),
-    ("destriping", Some(2), Some(destriping)),
-    ("Radon", None, None),
     ("join, gradients", None, Some(joined)),
     ("norm, gradients", Some(7), Some(normalised)),
     ("Adam", Some(7), Some(adam)),
@@ -70,32 +57,6 @@ fn multiplier(inputs: &Inputs) -> Tensor<1> {
 fn wiener(inputs: &Inputs) -> Tensor<1> {
     let [values, pilot] = inputs.planes.clone();
     crate::composed::wiener(values, pilot, 1.0).flatten(0, 2)
-}
-
-fn synthesis(Inputs { planes, projection, .. }: &Inputs) -> Tensor<1> {
-    let scores = planes[0].clone().narrow(0, 0, RANK).flatten::<2>(1, 2).transpose();
-    (scores.matmul(projection.basis.clone().transpose()) + projection.mean.clone().unsqueeze())
-        .flatten(0, 1)
-}
-
-fn resampling(Inputs { clean, .. }: &Inputs) -> Tensor<1> {
-    let bands = |first| clean.clone().narrow(2, first, clean.dims()[2] - 1);
-    (bands(0) * 0.75 + bands(1) * 0.25).flatten(0, 2)
-}
-
-fn anscombe(inputs: &Inputs) -> Tensor<1> {
-    (((inputs.clean.clone() + 60.0) / 0.5 + 0.375).clamp_min(0.0).sqrt() * 2.0).flatten(0, 2)
-}
-
-fn destriping(Inputs { clean, lines, device, .. }: &Inputs) -> Tensor<1> {
-    let [rows, cols, bands] = clean.dims();
-    let places =
-        lines.shifts.iter().flat_map(|shift| (0..cols).map(move |col| (col + shift) as f32));
-    let places = device.upload(places.collect(), [rows * cols]).int();
-    let table =
-        |value: f32| Tensor::<2>::full([lines.count([rows, cols]), bands], value, device.burn());
-    let [offsets, gains] = [0.5, 1.25].map(|value| table(value).select(0, places.clone()));
-    ((clean.clone().flatten(0, 1) - offsets) / gains).flatten(0, 1)
 }
 
 fn adam(inputs: &Inputs) -> Tensor<1> {

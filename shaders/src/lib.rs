@@ -36,45 +36,29 @@ macro_rules! shaders {
 
 shaders! {
     ADAM = "adam";
-    ANSCOMBE = "anscombe" + "missing";
-    BAND_SUMS = "band_sums" + "missing" + "levels";
     BM3D_FILTER = "bm3d_filter" + "bm3d";
     BM3D_MATCH = "bm3d_match" + "bm3d";
     BM3D_MERGE = "bm3d_merge";
-    BRIDGE = "bridge" + "missing";
-    CELL_ADD = "cell_add";
-    CELL_SUMS = "cell_sums" + "missing";
-    CONDITION = "condition" + "missing";
     CONV = "conv" + "matrices" + "layer";
     CONV_INPUT = "conv_input" + "matrices" + "layer" + "backward";
     CONV_WEIGHTS = "conv_weights" + "matrices" + "layer" + "backward";
-    CORRELATE = "correlate" + "missing";
     COSINE_THRESHOLD = "cosine_threshold" + "patches" + "cosines" + "soft";
     COSINE_WIENER = "cosine_wiener" + "patches" + "cosines";
-    DESTRIPE = "destripe" + "missing" + "levels" + "lines";
     GATHER = "gather" + "patches";
     GROUP_FILTER = "group_filter" + "groups";
     GROUP_MATCH = "group_match" + "groups";
     GROUP_MERGE = "group_merge" + "groups";
     JOIN = "join" + "joint";
     JOIN_DEEP = "join_deep" + "joint";
-    LINE_SUMS = "line_sums" + "missing" + "levels" + "lines";
     LOCAL_FIT = "local_fit" + "windows";
     LOCAL_PREDICT = "local_predict" + "windows";
     MULTIPLIER = "multiplier";
     NLM = "nlm";
     NORM = "norm" + "channel";
     NORM_GRADIENTS = "norm_gradients" + "channel";
-    RADON = "radon";
-    RARE_RESTORE = "rare_restore" + "missing" + "rare";
-    RARE_TEST = "rare_test" + "missing" + "rare";
-    REJECT = "reject" + "missing" + "levels";
-    RESAMPLE = "resample" + "missing";
-    ROBUST_FIT = "robust_fit" + "missing" + "levels" + "matrices";
     SCATTER = "scatter" + "patches";
     SOFT_THRESHOLD = "soft_threshold" + "soft";
     SPLINE = "spline";
-    SYNTHESISE = "synthesise";
     WIENER = "wiener";
     X_UPDATE = "x_update";
 }

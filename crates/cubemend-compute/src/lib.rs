@@ -3,8 +3,7 @@
 //! A kernel is a WGSL shader and a CPU twin under one name. Both work in the buffers of Burn's own
 //! tensors, and the device that a tensor is on decides which of the two runs.
 //!
-//! A `Tensor<3>` is one of two things. *Planes* are a stack of images: planes × rows × columns.
-//! *Spectra* are a cube as it is stored: rows × columns × bands, with NaN where a sample is missing.
+//! A `Tensor<3>` is a stack of images, called *planes*: planes × rows × columns.
 //!
 //! This is the only crate that names wgpu. It is internal to
 //! [cubemend](https://docs.rs/cubemend), which is the stable interface.
@@ -22,31 +21,17 @@ mod simd;
 pub use adapter::{Adapter, adapters};
 pub use device::{Device, DeviceChoice, DeviceError};
 pub use kernels::adam::adam;
-pub use kernels::anscombe::{destabilise, stabilise};
-pub use kernels::band_sums::BandSum;
-pub use kernels::bridge::bridge;
-pub use kernels::line_sums::LineSum;
 pub use kernels::multiplier::update_multiplier;
-pub use kernels::radon::{CHANNELS as RADON_CHANNELS, radon};
-pub use kernels::resample::{BandSource, resample};
-pub use kernels::robust_fit::MEAN_ROOT;
-pub use kernels::shared::levels::BandLevels;
-pub use kernels::shared::lines::Lines;
 pub use kernels::shared::windows::MAX_GUIDES;
 pub use kernels::soft_threshold::{Threshold, soft_threshold};
 pub use kernels::spline::spline;
-pub use kernels::synthesise::synthesise;
 pub use kernels::wiener::wiener;
 pub use kernels::x_update::{DataTerm, Split, x_update};
 pub use operations::bm3d::bm3d;
 pub use operations::convolution::Convolution;
-pub use operations::faint::restore_faint;
 pub use operations::join::join;
 pub use operations::local_linear::local_linear;
 pub use operations::nl_bayes::NlBayes;
 pub use operations::nlm::Nlm;
 pub use operations::normalise::normalise;
 pub use operations::patch_grid::PatchGrid;
-pub use operations::project::{Eigenimages, Projection};
-pub use operations::rare::restore_rare;
-pub use operations::screen::{Fit, Screen};

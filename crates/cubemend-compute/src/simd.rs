@@ -30,21 +30,6 @@ pub(crate) fn for_chunks(values: &mut [f32], len: usize, work: impl Fn(usize, &m
     });
 }
 
-/// Calls `work(offset, parts)` on each run of `len` pixels, threaded. `parts` has that run of each of
-/// the `planes`, which are `pixels` long.
-pub(crate) fn for_pixel_runs(
-    planes: &mut [f32],
-    pixels: usize,
-    len: usize,
-    work: impl Fn(usize, &mut [&mut [f32]]) + Sync,
-) {
-    let mut runs: Vec<Vec<&mut [f32]>> = (0..pixels.div_ceil(len)).map(|_| Vec::new()).collect();
-    for plane in planes.chunks_exact_mut(pixels) {
-        runs.iter_mut().zip(plane.chunks_mut(len)).for_each(|(parts, part)| parts.push(part));
-    }
-    runs.into_par_iter().enumerate().for_each(|(index, mut parts)| work(index * len, &mut parts));
-}
-
 /// Replaces each of `values` with `update(value, the inputs at its place)`.
 #[inline(always)]
 pub(crate) fn elementwise<const N: usize>(

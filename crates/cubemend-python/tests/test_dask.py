@@ -66,10 +66,8 @@ def test_each_pass_reads_anew_so_that_the_scene_is_never_held(scene, quick):
     assert [sorted(reads[at : at + count]) for at in range(0, len(reads), count)] == [blocks] * 3
 
 
-# With as few bands as here SVT matters, and what it takes depends on all that a chunk holds.
 @pytest.mark.parametrize(
-    ("options", "bound"),
-    [({"method": "lrs-pnp", "low_rank_weight": 0}, 0.02), ({"training_steps": 60}, 0.15)],
+    ("options", "bound"), [({"method": "lrs-pnp"}, 0.02), ({"training_steps": 60}, 0.1)]
 )
 def test_chunks_come_close_to_a_single_run(client, scene, options, bound):
     clean, damaged = scene(190, 215, 8)

@@ -26,6 +26,10 @@ pub struct Findings {
 pub struct Diagnosis {
     /// Each pattern of stripes.
     pub stripes: Vec<Stripes>,
+    /// Each wave along the scan lines.
+    pub interference: Vec<Interference>,
+    /// The share of the observed samples that lie in stripes over a part of a line, in the crops.
+    pub partial_stripes: f32,
     /// The share of the observed samples that are spikes or impulses, in the crops.
     pub outliers: f32,
     /// The share that are dead, stuck or saturated.
@@ -34,6 +38,11 @@ pub struct Diagnosis {
     pub photon_noise: Option<PhotonNoise>,
     /// How neighbours share it, if they do.
     pub shared_noise: Option<SharedNoise>,
+    /// The bands that hold classes, repeated pixels or garbage, and so are not denoised.
+    pub unmodelled_bands: Vec<usize>,
+    /// Whether plain interpolation fills the pixels that lack some bands, since it did better than the
+    /// model on hidden samples.
+    pub interpolates: bool,
 }
 
 /// Parallel lines that are off in gain or offset.
@@ -45,6 +54,30 @@ pub struct Stripes {
     pub bands: Vec<usize>,
     /// The root mean square of what they add to those bands.
     pub rms: f32,
+    /// The lines that differed from those beside them in brightness alone, as a real one might.
+    pub lone_lines: Vec<ChangedLine>,
+}
+
+/// A wave along the scan lines, whose phase drifts from one to the next.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Interference {
+    /// Whether it runs along the rows, or else along the columns.
+    pub along_rows: bool,
+    /// In pixels.
+    pub period: f32,
+    /// The bands that have it.
+    pub bands: Vec<usize>,
+    /// The root mean square of what it adds to those bands.
+    pub rms: f32,
+}
+
+/// A line whose brightness was changed.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct ChangedLine {
+    /// Its column or row. For a slanted line, the one in which it would cross the scene's first row or column.
+    pub line: i64,
+    /// The share that was added to it.
+    pub share: f32,
 }
 
 /// Noise of the variance floor + gain · signal.

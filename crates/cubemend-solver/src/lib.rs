@@ -24,7 +24,6 @@ mod findings;
 mod linalg;
 mod methods;
 mod model;
-mod moments;
 mod net;
 mod sensor;
 mod settings;
@@ -35,7 +34,9 @@ mod tensors;
 pub use admm::Residuals;
 pub use context::Monitor;
 pub use error::Error;
-pub use findings::{Diagnosis, FillError, Findings, PhotonNoise, SharedNoise, Stripes};
+pub use findings::{
+    ChangedLine, Diagnosis, FillError, Findings, Interference, PhotonNoise, SharedNoise, Stripes,
+};
 pub use methods::subspace::Calibration;
 pub use methods::unused_settings;
 pub use model::{Model, Repaired};

@@ -5,7 +5,7 @@ use burn::tensor::{Int, Tensor};
 use cubemend_compute::Device;
 use nalgebra::DVector;
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::linalg::Matrix;
 
 /// The sum of all values, an axis at a time. Burn's own `sum` may add with atomics on a GPU, and
@@ -38,11 +38,7 @@ pub(crate) fn difference(planes: &Tensor<3>, axis: usize) -> Tensor<3> {
     Tensor::cat(parts, axis) - planes.clone()
 }
 
-/// Spectra or planes as a matrix: pixels × bands, or planes × pixels.
-pub(crate) fn spectra_matrix(spectra: Tensor<3>) -> Tensor<2> {
-    spectra.flatten(0, 1)
-}
-
+/// Planes as a matrix of planes × pixels.
 pub(crate) fn planes_matrix(planes: Tensor<3>) -> Tensor<2> {
     planes.flatten(1, 2)
 }
@@ -77,6 +73,20 @@ pub(crate) fn download_vector<const D: usize>(
     device: &Device,
 ) -> Result<DVector<f64>> {
     Ok(DVector::from_vec(device.download(values)?).cast())
+}
+
+/// Σ l·rᵀ over the rows l of `left` and r of `right`, on the host.
+pub(crate) fn cross_products(
+    left: &Tensor<2>,
+    right: &Tensor<2>,
+    device: &Device,
+) -> Result<Matrix> {
+    /// Sums are taken over this many rows at a time, since rounding grows with a sum's length.
+    const RUN: usize = 2048;
+    let runs = left.clone().split(RUN, 0).into_iter().zip(right.clone().split(RUN, 0));
+    let sums = runs.map(|(left, right)| left.transpose().matmul(right));
+    let sums = download_matrix(sums.reduce(|a, b| a + b).expect("there is a row"), device)?;
+    if sums.iter().all(|sum| sum.is_finite()) { Ok(sums) } else { Err(Error::Diverged) }
 }
 
 /// The sum of all values, on the host.

@@ -2,11 +2,7 @@
 
 use burn::tensor::Tensor;
 
-use crate::kernels::shared::dct::cosine;
-use crate::{BandLevels, Device, Lines, Projection, Screen};
-
-/// The components of the spectra.
-pub const RANK: usize = 4;
+use crate::Device;
 
 /// One small scene in each of the forms that kernels take.
 pub struct Inputs {
@@ -16,22 +12,14 @@ pub struct Inputs {
     pub planes: [Tensor<3>; 2],
     /// One plane that is 0 in some columns and some single pixels, and 1 elsewhere.
     pub seen: Tensor<3>,
-    /// A band for each plane: [`RANK`] components, noise, gaps, spikes and a faint plume.
-    pub spectra: Tensor<3>,
-    /// The same with nothing but the components.
-    pub clean: Tensor<3>,
-    /// Their model, in two forms.
-    pub projection: Projection,
-    /// See `projection`.
-    pub screen: Screen,
-    /// Slanted lines through the image.
-    pub lines: Lines,
+    /// Waves without noise, as rows × columns × channels.
+    channels: Tensor<3>,
     /// The weights of a 3 × 3 convolution with a channel in and out for each plane.
     pub weights: Tensor<2>,
 }
 
 impl Inputs {
-    /// For this many planes, at least [`RANK`], and their rows and columns.
+    /// For this many planes, at least four, and their rows and columns.
     pub fn new(dims @ [count, rows, cols]: [usize; 3], device: &Device) -> Self {
         let plane = |seed: usize| {
             let value = |[plane, row, col]: [usize; 3], at| wave(plane, row, col) + noise(at, seed);
@@ -39,36 +27,14 @@ impl Inputs {
         };
         let is_seen =
             |row: usize, col: usize| col % 13 != 5 && !(7 * row + 3 * col).is_multiple_of(41);
-        let clean = |[row, col, band]: [usize; 3]| -> f32 {
-            (0..RANK).map(|k| 4.0 * wave(k, row, col) * cosine(count, k, band)).sum()
-        };
-        let observed = |place @ [row, col, band]: [usize; 3], at: usize| {
-            let is_lost = !is_seen(row, col) || (col % 7 == 1 && band % 5 == 2);
-            let spike = if at.is_multiple_of(997) { 40.0 } else { 0.0 };
-            let plume = f32::from(row < 9 && col < 9 && band < 9);
-            if is_lost { f32::NAN } else { clean(place) + noise(at, 2) + spike + plume }
-        };
-        let components: Vec<f32> =
-            (0..RANK * count).map(|at| cosine(count, at / count, at % count)).collect();
-        let (variances, rails) = ([100.0; RANK], [f32::MAX; 2]);
-        let (mean, range, threshold, rail_thresholds) = (0.0, 1e3, 5.0, [5.0; 2]);
-        let levels =
-            BandLevels { mean, noise: 1.0, range, threshold, slope: 0.0, rails, rail_thresholds };
         let weights = (0..(9 * count + 1) * count).map(|at| noise(at, 3) / count as f32);
         Self {
             device: device.clone(),
             planes: [0, 1].map(plane),
             seen: tabulate([1, rows, cols], device, |[_, row, col], _| is_seen(row, col).into()),
-            spectra: tabulate([rows, cols, count], device, observed),
-            clean: tabulate([rows, cols, count], device, |place, _| clean(place)),
-            projection: Projection {
-                mean: device.upload(vec![0.0; count], [count]),
-                noise: device.upload(vec![1.0; count], [count]),
-                basis: device.upload(components.clone(), [RANK, count]).transpose(),
-                variances: device.upload(variances.to_vec(), [RANK]),
-            },
-            screen: Screen::new(&vec![levels; count], &components, &variances, 1e6, device),
-            lines: Lines { along_rows: false, shifts: (0..rows).map(|row| row / 3).collect() },
+            channels: tabulate([rows, cols, count], device, |[row, col, plane], _| {
+                wave(plane, row, col)
+            }),
             weights: device.upload(weights.collect(), [9 * count + 1, count]),
         }
     }
@@ -78,9 +44,9 @@ impl Inputs {
         self.planes[index].clone().narrow(0, 0, count)
     }
 
-    /// The clean spectra as a batch of one image.
+    /// The waves as a batch of one image.
     pub fn images(&self) -> Tensor<4> {
-        self.clean.clone().unsqueeze()
+        self.channels.clone().unsqueeze()
     }
 }
 

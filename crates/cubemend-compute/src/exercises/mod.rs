@@ -3,7 +3,7 @@
 mod inputs;
 
 use burn::tensor::Tensor;
-pub use inputs::{Inputs, RANK};
+pub use inputs::Inputs;
 
 use crate::launch::flat;
 use crate::*;
@@ -57,31 +57,8 @@ exercises! {
     "local linear": |it| local_linear(&it.planes[0], &it.leading(1, MAX_GUIDES), &(it.seen.clone() + 0.1), 0.5),
     "NLM": |it| Nlm { patch: [1, 1], search: [5, 5], sigma: 1.0, strength: 0.8 }.apply(&it.leading(0, 1)),
     "BM3D": |it| bm3d(&it.leading(0, 1), 1.0),
-    "non-local Bayes": |it| NlBayes::new(it.leading(1, RANK), it.seen.clone(), 0).apply(it.leading(0, RANK), 1.0),
+    "non-local Bayes": |it| NlBayes::new(it.leading(1, NlBayes::PLANES), it.seen.clone(), 0).apply(it.leading(0, NlBayes::PLANES), 1.0),
     "spline": |it| spline(it.planes[0].clone(), &it.seen, &it.device)?,
-    "projection": |it| it.projection.apply(&it.spectra).scores,
-    "synthesis": |it| synthesise(&it.leading(0, RANK), &it.projection.basis.clone().transpose(), &it.projection.mean),
-    "rare spectra": |it| restore_rare(it.clean.clone(), &it.spectra, &it.projection.noise),
-    "faint spectra": |it| restore_faint(it.clean.clone(), &it.spectra, &it.projection.noise, &it.device)?,
-    "bridging": |it| bridge(it.spectra.clone().flatten(0, 1)),
-    "resampling": |it| {
-        let sources = (1..it.spectra.dims()[2]).map(|band| BandSource::Between([band - 1, band], 0.25));
-        resample(&it.clean, &sources.collect::<Vec<_>>(), None, &it.device)
-    },
-    "Anscombe": |it| stabilise(it.clean.clone(), 0.5, 60.0),
-    "robust fit": |it| it.screen.fit(&it.spectra).scores(RANK),
-    "robust fit, rejection": |it| it.screen.reject(&it.spectra, &it.screen.fit(&it.spectra)),
-    "robust fit, band sums": |it| it.screen.band_sums([&it.spectra, &it.spectra, &it.clean], &it.screen.fit(&it.spectra)),
-    "robust fit, line sums": |it| it.screen.line_sums([&it.spectra, &it.clean], &it.screen.fit(&it.spectra), &it.lines),
-    "destriping": |it| {
-        let [rows, cols, bands] = it.clean.dims();
-        let table = |value: f32| vec![value; it.lines.count([rows, cols]) * bands];
-        it.screen.destripe(it.clean.clone(), &it.lines, [table(0.5), table(1.25)])
-    },
-    "Radon": |it| {
-        let image = it.clean.clone().narrow(2, 0, RADON_CHANNELS);
-        radon(&image, std::slice::from_ref(&it.lines.shifts), &it.device)
-    },
     "convolution": |it| LAYER.apply(it.images(), it.weights.clone()),
     "convolution, gradients": |it| gradients(it, |images, weights| LAYER.apply(images, weights)),
     "join, gradients": |it| gradients(it, |images, weights| {

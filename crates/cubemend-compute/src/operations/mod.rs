@@ -2,13 +2,9 @@
 
 pub(crate) mod bm3d;
 pub(crate) mod convolution;
-pub(crate) mod faint;
 pub(crate) mod join;
 pub(crate) mod local_linear;
 pub(crate) mod nl_bayes;
 pub(crate) mod nlm;
 pub(crate) mod normalise;
 pub(crate) mod patch_grid;
-pub(crate) mod project;
-pub(crate) mod rare;
-pub(crate) mod screen;

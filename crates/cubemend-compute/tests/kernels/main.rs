@@ -10,8 +10,6 @@ mod nl_bayes;
 mod nlm;
 mod patches;
 mod portability;
-mod sensor;
-mod spectra;
 mod spline;
 mod support;
 mod twins;

@@ -4,14 +4,14 @@ use super::baselines::{self, deepred, lrtv, pnp_dip};
 use super::{paper, subspace};
 use crate::admm::Admm;
 use crate::net::Training;
-use crate::settings::{Ablation, Denoiser, Method, Preset, Settings};
+use crate::settings::{Ablation, Denoiser, Fault, Faults, Method, Preset, Settings};
 use crate::spectral::SpectralConfig;
 use crate::steps::sparse::PlugIn;
 
 /// All that steers a run, but for the seed.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Config {
-    pub spectral: SpectralConfig<'static>,
+    pub spectral: SpectralConfig,
     pub method: MethodConfig,
 }
 
@@ -48,6 +48,9 @@ impl Config {
     fn take(settings: &mut Settings) -> Self {
         let mut spectral = SpectralConfig::default();
         take!(settings: noise => spectral.noise, rank => spectral.rank);
+        // Every method's result is blended with the samples afterwards.
+        settings.denoise = None;
+        settings.ignore.take_if(|faults| *faults == Faults::default().with(Fault::Noise));
         let baseline = MethodConfig::Baseline;
         let method = match (settings.method, settings.preset) {
             (Method::LrsPnp | Method::LrsPnpDip, Preset::Default) => {
@@ -172,7 +175,7 @@ fn pnp_dip(settings: &mut Settings) -> pnp_dip::Config {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::settings::{Dictionary, Fault};
+    use crate::settings::Dictionary;
 
     /// Each setting by itself, with a value that is no method's default.
     fn each_setting() -> Vec<Settings> {

@@ -5,13 +5,12 @@
 
 use burn::tensor::Tensor;
 use cubemend_compute::{DataTerm, Device, spline};
+use cubemend_cube::Cube;
 use serde::{Deserialize, Serialize};
 
 use crate::error::Result;
 use crate::linalg::{self, Matrix};
-use crate::moments::second_moments;
-use crate::spectral::SpectralModel;
-use crate::tensors::{along, download_vector, spectra_matrix, total};
+use crate::spectral::{Pixel, Spectra, SpectralModel, download_planes, upload_planes};
 
 /// What the published methods would be told of a scene.
 pub(crate) struct Measurements {
@@ -24,29 +23,32 @@ pub(crate) struct Measurements {
 }
 
 impl Measurements {
-    /// A pixel that lacks some bands takes them from `spectral`, and one that lacks all is left out.
-    pub fn of(crops: &[Tensor<3>], spectral: &SpectralModel, device: &Device) -> Result<Self> {
-        let signal = |crop| {
-            spectra_matrix(spectral.synthesise(&spectral.project(crop, device).scores, device))
-        };
-        let observed = Tensor::cat(crops.iter().cloned().map(spectra_matrix).collect(), 0);
-        let lost = observed.clone().is_nan();
-        let seen = lost.clone().bool_not().float().max_dim(1);
-        let signal = Tensor::cat(crops.iter().map(signal).collect(), 0) * seen.clone();
-        let low = device.download(signal.clone().min_dim(1).min_dim(0))?[0].min(0.0);
-        let high = device.download(signal.clone().max_dim(1).max_dim(0))?[0].max(0.0);
-
-        let pixels = total(seen.clone(), device)?;
-        // A guess has no noise, which would make its band look quieter than it is.
-        let guesses = download_vector((lost.clone().float() * seen).sum_dim(0), device)?;
-        let whitened = observed.mask_where(lost, signal) / along(1, &spectral.noise, device);
-        let moments =
-            (second_moments(&whitened, device)? + Matrix::from_diagonal(&guesses)) / pixels;
+    /// The lost samples of the `crops` have been estimated. A pixel that lacks every band is left out.
+    pub fn of(crops: &[Spectra], spectral: &SpectralModel) -> Self {
+        let (bands, mut seen, [mut low, mut high]) =
+            (spectral.noise.len(), Vec::new(), [0.0_f32; 2]);
+        // An estimate has no noise, which would make its band look quieter than it is.
+        let mut lacking = Matrix::zeros(bands, bands);
+        for crop in crops {
+            let signal = spectral.synthesise(&spectral.scores(&crop.cube));
+            for (pixel, signal) in
+                signal.spectra().enumerate().filter(|(at, _)| crop.pixels[*at] != Pixel::Hole)
+            {
+                signal.iter().for_each(|&value| [low, high] = [low.min(value), high.max(value)]);
+                crop.lost_bands(pixel).for_each(|band| lacking[(band, band)] += 1.0);
+                seen.push(crop.spectrum(pixel));
+            }
+        }
+        let sums = linalg::gram(seen.len(), bands, |at, white| {
+            let samples = white.iter_mut().zip(seen[at]).zip(&spectral.noise);
+            samples.for_each(|((white, value), noise)| *white = f64::from(value / noise));
+        });
+        let (moments, pixels) = ((sums + lacking) / seen.len() as f64, seen.len() as f64);
 
         let span = if high > low { high - low } else { 1.0 };
         let variances = spectral.noise.iter().map(|noise| (noise / span).powi(2));
         let noise = (variances.sum::<f32>() / spectral.noise.len() as f32).sqrt();
-        Ok(Self { range: UnitRange { low, span, noise }, rank: rank(&moments, pixels), moments })
+        Self { range: UnitRange { low, span, noise }, rank: rank(&moments, pixels), moments }
     }
 }
 
@@ -69,8 +71,8 @@ pub(crate) struct UnitRange {
 }
 
 impl UnitRange {
-    pub fn pose(self, spectra: &Tensor<3>) -> Problem {
-        let planes = spectra.clone().permute([2, 0, 1]);
+    pub fn pose(self, cube: &Cube, device: &Device) -> Problem {
+        let planes = upload_planes(cube, device);
         let lost = planes.clone().is_nan();
         let observed = ((planes - self.low) / self.span).mask_fill(lost.clone(), 0.0);
         Problem {
@@ -80,8 +82,8 @@ impl UnitRange {
     }
 
     /// The spectra that have these `planes`, in the cube's own units.
-    pub fn restore(self, planes: Tensor<3>) -> Tensor<3> {
-        (planes * self.span + self.low).permute([1, 2, 0])
+    pub fn restore(self, planes: Tensor<3>, device: &Device) -> Result<Cube> {
+        download_planes(planes * self.span + self.low, device)
     }
 }
 
@@ -110,7 +112,7 @@ impl Problem {
 impl Problem {
     /// Two materials on 12 × 12 pixels of 8 bands, with noise and a dead column; and the truth.
     pub fn example(noise: f32, device: &Device) -> (Self, Tensor<3>) {
-        use cubemend_cube::{Cube, Damage, Shape};
+        use cubemend_cube::{Damage, Shape};
         let clean = Cube::from_fn(Shape::new(12, 12, 8), |row, col, band| {
             let share = 0.5 + 0.5 * (0.3 * row as f32).sin() * (0.25 * col as f32).cos();
             share * (0.2 + 0.08 * band as f32) + (1.0 - share) * (0.6 - 0.05 * band as f32)
@@ -119,7 +121,7 @@ impl Problem {
             Damage { noise: [noise.into(); 2], ..Default::default() }.apply(&clean, 1);
         damaged.spectra_mut().skip(5).step_by(12).for_each(|spectrum| spectrum.fill(f32::NAN));
         let range = UnitRange { low: 0.0, span: 1.0, noise };
-        let pose = |cube: Cube| range.pose(&device.upload(cube.into_values(), [12, 12, 8]));
+        let pose = |cube: Cube| range.pose(&cube, device);
         (pose(damaged), pose(clean).data.observed)
     }
 
@@ -127,8 +129,8 @@ impl Problem {
     pub fn errors(&self, x: Tensor<3>, truth: &Tensor<3>, device: &Device) -> [f64; 2] {
         let (squares, mask) = ((x - truth.clone()).square(), &self.data.weight);
         [1.0 - mask.clone(), mask.clone()].map(|chosen| {
-            let [sum, count] =
-                [squares.clone() * chosen.clone(), chosen].map(|it| total(it, device).unwrap());
+            let [sum, count] = [squares.clone() * chosen.clone(), chosen]
+                .map(|it| crate::tensors::total(it, device).unwrap());
             (sum / count).sqrt()
         })
     }

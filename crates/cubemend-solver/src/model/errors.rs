@@ -3,14 +3,12 @@
 use cubemend_compute::Device;
 use cubemend_cube::{Cube, Observation};
 
-use super::{Fitted, Model, upload, upload_tile, usable_crops};
+use super::{Model, live_spectra, usable_crops};
 use crate::context::{Context, Monitor};
 use crate::error::{Error, Result};
 use crate::methods::subspace::Calibration;
 use crate::methods::{Config, MethodConfig};
-use crate::sensor::Tile;
 use crate::settings::Settings;
-use crate::spectral::SpectralConfig;
 
 impl Model {
     /// Refuses `settings` whose method has no estimate of its errors.
@@ -28,24 +26,13 @@ impl Model {
         device: &Device,
         monitor: &dyn Monitor,
     ) -> Result<Calibration> {
-        let Config { spectral: known, method } = Config::from(&self.settings);
-        let (Fitted::Subspace(sensor, solver), MethodConfig::Subspace(config)) =
-            (&self.fitted, method)
+        let (Some(solver), MethodConfig::Subspace(config)) = (self.subspace(), self.method())
         else {
             return Err(no_errors());
         };
         let context = Context::new(self.settings.seed, device, monitor);
         let (crops, gaps) = usable_crops(crops, &self.bands);
-        let white = sensor.white_noise();
-        let known = SpectralConfig { band_noise: white.as_deref(), ..known };
-        device.guard(|| {
-            let correct = |crop: &Observation| {
-                let Tile { spectra, origin } = upload_tile(crop.clone(), &self.bands, device);
-                Ok(sensor.correct(spectra, Some(origin), device)?.0)
-            };
-            let corrected = crops.into_iter().map(correct).collect::<Result<Vec<_>>>()?;
-            solver.calibrate(&corrected, &gaps, (known, &config), context)
-        })?
+        device.guard(|| solver.calibrate(crops, &gaps, &config, context))?
     }
 
     /// The standard error of each sample that [`repair`](Self::repair) makes of `tile`, or if the
@@ -57,32 +44,19 @@ impl Model {
         are_kept: bool,
         device: &Device,
     ) -> Result<Cube> {
-        let (Fitted::Subspace(sensor, solver), MethodConfig::Subspace(config)) =
-            (&self.fitted, self.method())
+        let (Some(solver), MethodConfig::Subspace(config)) = (self.subspace(), self.method())
         else {
             return Err(no_errors());
         };
         let (context, shape) = (Context::new(self.settings.seed, device, &()), tile.cube.shape());
-        let errors = device.guard(|| -> Result<_> {
-            let (live, _) = self.bands.select(upload(tile.cube, device), device);
-            let (corrected, _) = sensor.correct(live.clone(), tile.origin, device)?;
-            let kept = are_kept.then(|| sensor.share_of_white());
-            let errors = solver.errors(calibration, (&corrected, kept), &config, context)?;
-            let [estimate, mut errors] = sensor.restore_errors(errors);
-            if are_kept {
-                // A stripe or an outlier that is kept is an error of known size.
-                let (sound, _) = sensor.screen(live.clone(), tile.origin, device)?;
-                let faults = live.clone() - sound.clone().mask_where(sound.is_nan(), estimate);
-                errors = (errors.square() + faults.mask_fill(live.is_nan(), 0.0).square()).sqrt();
-            }
-            Ok(device.download(errors)?)
-        })??;
-        let (live, mut all) =
-            (self.bands.live(), Cube::new(shape, vec![f32::NAN; shape.samples()]));
-        for (spectrum, errors) in all.spectra_mut().zip(errors.chunks_exact(live.len())) {
-            live.iter().zip(errors).for_each(|(&band, &error)| spectrum[band] = error);
-        }
-        Ok(all)
+        let (spectra, kept) =
+            (live_spectra(tile, &self.bands), (self.settings.kept_noise(), are_kept));
+        let mut errors =
+            device.guard(|| solver.errors(calibration, spectra, &config, kept, context))??;
+        errors.iter_mut().for_each(|error| *error *= self.bands.unit());
+        let mut all = vec![f32::NAN; shape.samples()];
+        self.bands.scatter(&errors, &mut all);
+        Ok(Cube::new(shape, all))
     }
 }
 

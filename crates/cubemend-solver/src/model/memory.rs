@@ -4,32 +4,30 @@ use cubemend_compute::Device;
 
 use super::Model;
 use crate::methods::MethodConfig;
-use crate::sensor::Sensor;
 
 impl Model {
-    /// About the most memory that [`fit`](Self::fit) needs, with its crops: five copies of those, and
+    /// About the most memory that [`fit`](Self::fit) needs, with its crops: six copies of those, and
     /// eight matrices of bands × bands.
     pub fn bytes_to_fit(pixels: usize, bands: usize) -> u64 {
         let [pixels, bands] = [pixels, bands].map(|count| count as u64);
-        5 * pixels * bands * size_of::<f32>() as u64 + 8 * bands * bands * size_of::<f64>() as u64
+        6 * pixels * bands * size_of::<f32>() as u64 + 8 * bands * bands * size_of::<f64>() as u64
     }
 
     /// About the most memory that [`repair`](Self::repair) needs for each pixel of a tile, besides
     /// the tile. It does not depend on the threads, since the size of a tile bears on the result.
     pub fn bytes_per_pixel(&self) -> usize {
         let (bands, rank) = (self.bands.count(), self.findings.rank);
-        // The live bands if they are not all, and their stabilised copy if there is one.
-        let copies =
-            [!self.findings.empty_bands.is_empty(), self.sensor().is_some_and(Sensor::stabilises)];
-        let copies = copies.into_iter().map(usize::from).sum::<usize>();
+        // The live bands, if they are not all.
+        let copies = usize::from(!self.findings.empty_bands.is_empty());
         let numbers = match self.method() {
             MethodConfig::Subspace(config) => {
                 // For each eigenimage, 12 planes in the loop and 12 in the sparse step; four matrices
                 // of one plane's patches; and the net's ten layers of 16 channels, which leave room
                 // for the groups of the non-local step.
                 let in_loop = 24 * rank + 4 * config.sparse.expansion() + 160;
-                // Those are gone when the result is made, and tested for rare and faint spectra.
-                in_loop.max(3 * rank + 2 * bands)
+                // Before and after it there are the residuals and their factors instead. The destriped
+                // samples and their flags are there throughout.
+                in_loop.max(bands + 96) + bands + bands / 4
             }
             // LRTV has the most cubes at once: eleven of its own, and 14 for the total variation.
             _ if !self.settings.method.has_network() => 25 * bands,
@@ -43,9 +41,9 @@ impl Model {
     pub fn max_pixels(&self, device: &Device) -> usize {
         let bands = self.bands.count();
         let widest = match self.method() {
-            // The tile, its scores and their weights, a plane's patches, or the net's widest layer.
+            // The scores, a plane's patches, or the net's widest layer.
             MethodConfig::Subspace(config) => {
-                bands.max(2 * self.findings.rank).max(config.sparse.expansion()).max(48)
+                self.findings.rank.max(config.sparse.expansion()).max(48)
             }
             // The patches of every band, or the 3 × 3 windows of the published net's widest layer.
             _ => (12 * bands).max(9 * 256),

@@ -1,15 +1,15 @@
 //! What is learned once from a scene, and then applied to each of its tiles.
 //!
-//! This is where cubes go up to the device and come down again, once each way.
+//! A tile goes up to the device and comes down again once. For the default method, only its
+//! eigenimages do.
 
 mod errors;
 mod faults;
 mod fit;
 mod memory;
 
-use burn::tensor::Tensor;
 use cubemend_compute::Device;
-use cubemend_cube::{Cube, Observation, Shape};
+use cubemend_cube::{Cube, Observation};
 use serde::{Deserialize, Serialize};
 
 use crate::admm::Residuals;
@@ -22,9 +22,8 @@ use crate::methods::problem::UnitRange;
 use crate::methods::subspace::{Gaps, Subspace};
 use crate::methods::{Config, MethodConfig};
 use crate::net::UNetConfig;
-use crate::sensor::{Sensor, Tile};
 use crate::settings::Settings;
-use crate::spectral::Bands;
+use crate::spectral::{Bands, Spectra};
 use crate::steps::sparse::Atoms;
 
 /// The spectral model, dictionary and network of one scene.
@@ -41,7 +40,7 @@ pub struct Model {
 /// What the method has learned.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 enum Fitted {
-    Subspace(Box<Sensor>, Subspace),
+    Subspace(Box<Subspace>),
     Paper(UnitRange, Option<Atoms>),
     Baseline(Baseline),
 }
@@ -65,83 +64,70 @@ impl Model {
     /// How many pixels at a tile's edge are worse for the edge, and are left to its neighbour.
     pub const MARGIN: usize = 16;
 
-    /// Denoises and fills one tile of the scene, or all of it. On the CPU it is never copied.
+    /// Denoises and fills one tile of the scene, or all of it.
     pub fn repair(
         &self,
         tile: Observation,
         device: &Device,
         monitor: &dyn Monitor,
     ) -> Result<Repaired> {
-        let (context, shape) =
-            (Context::new(self.settings.seed, device, monitor), tile.cube.shape());
-        let mut changes: Vec<u8> = tile
-            .cube
-            .values()
-            .iter()
-            .map(|value| u8::from(value.is_nan()) * change::FILLED)
-            .collect();
-        let (values, history) = device.guard(|| -> Result<_> {
-            let (live, spectra) = self.bands.select(upload(tile.cube, device), device);
-            let mut sound = live.clone();
-            if let Some(sensor) = self.sensor() {
-                sound = sensor.screen(sound, tile.origin, device)?.0;
-                let moved = device.download(sound.clone() - live.clone())?;
-                let live = self.bands.live();
-                for (flags, moved) in changes.chunks_mut(shape.bands).zip(moved.chunks(live.len()))
-                {
-                    for (&band, &moved) in live.iter().zip(moved) {
-                        if flags[band] == 0 && moved != 0.0 {
-                            flags[band] =
-                                if moved.is_nan() { change::REPLACED } else { change::DESTRIPED };
-                        }
-                    }
-                }
+        let context = Context::new(self.settings.seed, device, monitor);
+        let (live, whole) = self.bands.select(tile.cube);
+        let (spectra, history) =
+            device.guard(|| self.solve(live, tile.origin, &tile.background, context))??;
+        let changes = match &whole {
+            None => spectra.flags,
+            Some(whole) => {
+                let is_lost =
+                    whole.values().iter().map(|value| u8::from(value.is_nan()) * change::FILLED);
+                let mut changes: Vec<u8> = is_lost.collect();
+                self.bands.scatter(&spectra.flags, &mut changes);
+                changes
             }
-            let (mut repaired, history) =
-                self.solve(live, tile.origin, &tile.background, context)?;
-            let kept = self.settings.kept_noise();
-            if kept > 0.0 {
-                let blend = sound.clone() * kept + repaired.clone() * (1.0 - kept);
-                repaired = blend.mask_where(sound.is_nan(), repaired);
-            }
-            Ok((device.download(self.bands.restore(repaired, spectra, device))?, history))
-        })??;
-        if !values.iter().fold(true, |finite, value| finite & value.is_finite()) {
+        };
+        let cube = self.bands.restore(spectra.cube, whole);
+        if !cube.values().iter().fold(true, |finite, value| finite & value.is_finite()) {
             return Err(Error::Diverged);
         }
         context.done()?;
-        Ok(Repaired { cube: Cube::new(shape, values), changes, history })
+        Ok(Repaired { cube, changes, history })
     }
 
     fn solve(
         &self,
-        spectra: Tensor<3>,
+        cube: Cube,
         origin: Option<[usize; 2]>,
         background: &[bool],
         context: Context,
-    ) -> Result<(Tensor<3>, Vec<Residuals>)> {
-        match (&self.fitted, self.method()) {
-            (Fitted::Subspace(sensor, solver), MethodConfig::Subspace(config)) => {
-                let (corrected, before) = sensor.correct(spectra, origin, context.device)?;
-                let (repaired, history) = solver.repair(&corrected, &config, context)?;
-                drop(corrected);
-                Ok((sensor.restore(repaired, before, context.device)?, history))
+    ) -> Result<(Spectra, Vec<Residuals>)> {
+        let (device, kept_noise) = (context.device, self.settings.kept_noise());
+        let (repaired, history) = match (&self.fitted, self.method()) {
+            (Fitted::Subspace(solver), MethodConfig::Subspace(config)) => {
+                return solver.repair(Spectra::new(cube, origin), &config, kept_noise, context);
             }
             (Fitted::Paper(range, atoms), MethodConfig::Paper(config)) => {
-                let net = UNetConfig::published(spectra.dims()[2]);
-                let (planes, history) =
-                    config.solve(&range.pose(&spectra), atoms.as_ref(), &net, context)?;
-                Ok((range.restore(planes), history))
+                let net = UNetConfig::published(cube.shape().bands);
+                let problem = range.pose(&cube, device);
+                let (planes, history) = config.solve(&problem, atoms.as_ref(), &net, context)?;
+                (range.restore(planes, device)?, history)
             }
             (Fitted::Baseline(baseline), MethodConfig::Baseline(config)) => {
-                Ok((baseline.repair(&config, &spectra, background, context)?, Vec::new()))
+                (baseline.repair(&config, &cube, background, context)?, Vec::new())
             }
             _ => unreachable!("the same settings chose both"),
+        };
+        let mut spectra = Spectra::new(cube, origin);
+        let samples =
+            spectra.cube.values_mut().iter_mut().zip(&spectra.flags).zip(repaired.values());
+        for ((value, &flag), &repaired) in samples {
+            let kept = if flag == 0 { kept_noise } else { 0.0 };
+            *value = kept * *value + (1.0 - kept) * repaired;
         }
+        Ok((spectra, history))
     }
 
-    fn sensor(&self) -> Option<&Sensor> {
-        if let Fitted::Subspace(sensor, _) = &self.fitted { Some(sensor) } else { None }
+    fn subspace(&self) -> Option<&Subspace> {
+        if let Fitted::Subspace(solver) = &self.fitted { Some(solver) } else { None }
     }
 
     fn method(&self) -> MethodConfig {
@@ -159,18 +145,13 @@ impl Model {
     }
 }
 
-/// The `crops` in which anything is observed, and their gaps.
-fn usable_crops<'a>(crops: &'a [Observation], bands: &Bands) -> (Vec<&'a Observation>, Vec<Gaps>) {
+/// The live bands of the `crops` in which anything is observed, and their gaps.
+fn usable_crops(crops: &[Observation], bands: &Bands) -> (Vec<Spectra>, Vec<Gaps>) {
     let crops = crops.iter().map(|crop| (crop, Gaps::of(crop, bands.live())));
-    crops.filter(|(_, gaps)| gaps.lost().contains(&false)).unzip()
+    let crops = crops.filter(|(_, gaps)| gaps.lost().contains(&false));
+    crops.map(|(crop, gaps)| (live_spectra(crop.clone(), bands), gaps)).unzip()
 }
 
-fn upload(cube: Cube, device: &Device) -> Tensor<3> {
-    let Shape { rows, cols, bands } = cube.shape();
-    device.upload(cube.into_values(), [rows, cols, bands])
-}
-
-fn upload_tile(tile: Observation, bands: &Bands, device: &Device) -> Tile {
-    let (spectra, _) = bands.select(upload(tile.cube, device), device);
-    Tile { spectra, origin: tile.origin.unwrap_or_default() }
+fn live_spectra(tile: Observation, bands: &Bands) -> Spectra {
+    Spectra::new(bands.select(tile.cube).0, tile.origin)
 }

@@ -3,11 +3,17 @@
 //! A rail is a value that far more samples have than chance allows: the ceiling of a saturated
 //! detector, the zero of a dead one, or the level of impulse noise.
 
-use cubemend_cube::Observation;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use crate::linalg::median;
+use crate::change::REPLACED;
+use crate::linalg::{median, spread_sample};
+use crate::spectral::{LOST, Pixel, Spectra};
+
+/// Flags of a sample, beside those of [`change`](crate::change): it was at a rail.
+pub(super) const AT_FLOOR: u8 = 8;
+pub(super) const AT_CEILING: u8 = 16;
+pub(super) const AT_RAIL: u8 = AT_FLOOR | AT_CEILING;
 
 /// However large the crops, this many spectra are looked at. They show a rail that 0.2% of them are at.
 const SPECTRA: usize = 4096;
@@ -16,93 +22,153 @@ const SPECTRA: usize = 4096;
 const PILE_UP: f64 = 4.0;
 const REACH: usize = 4;
 const FEWEST_AT_RAIL: f64 = 8.0;
-/// A sample at the end of the range may be a true one that was just clipped. It is nearer the truth
-/// than any guess, unless its fit lies this many standard deviations away.
-const CLIPPED_THRESHOLD: f32 = 2.0;
-/// Where the crops show no pile of zeros, one may be chance, unless its fit lies this far away.
-const ZERO_THRESHOLD: f32 = 4.0;
-/// A value is wild if it is this many times the largest usual one. A flame or a glint is not.
-const WILD: f32 = 1000.0;
-/// A rail that no sample is at.
-const NO_RAIL: f32 = f32::MAX;
+/// A band with under this share of negative samples is of a quantity that cannot be negative.
+const FEW_NEGATIVE: f64 = 0.01;
+/// Beyond this many times the usual size, a value is a gross outlier, whose square `f32` cannot weigh.
+const GROSS: f32 = 1e6;
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(super) struct Levels {
     pub median: f32,
     /// About the standard deviation, from the quantiles at 2% and 98%.
     pub spread: f32,
+    /// The mean of the absolute values, and the value that one in 200 exceeds.
+    pub size: f32,
+    pub top: f32,
     /// The least difference between two values: one count, in an integer cube.
     pub step: f32,
-    pub rails: [f32; 2],
-    /// How many standard deviations from its fit a sample at each rail may lie.
-    pub rail_thresholds: [f32; 2],
+    pub is_non_negative: bool,
+    /// Whether most samples repeat their neighbours, as in a band of classes or of coarser pixels.
+    pub is_repeated: bool,
+    floor: Option<f32>,
+    ceiling: Option<f32>,
 }
 
-/// The levels of these `bands` of the `crops`, and the size of a wild value.
-pub(super) fn measure(crops: &[&Observation], bands: &[usize]) -> (Vec<Levels>, f32) {
-    let spectra = crops.iter().flat_map(|crop| crop.cube.spectra());
-    let spectra: Vec<_> = spectra.filter(|it| it.iter().any(|value| !value.is_nan())).collect();
-    // Steps of the golden ratio fall in with no width of an image.
-    let share = SPECTRA as f64 / spectra.len() as f64;
-    let is_taken = |at: &usize| (*at as f64 * 0.618_033_988_749_895).fract() < share;
-    let sample: Vec<_> = (0..spectra.len()).filter(is_taken).map(|at| spectra[at]).collect();
-    let of_band = |&band: &usize| {
-        let observed = |spectra: &[&[f32]]| -> Vec<f32> {
-            spectra.iter().map(|it| it[band]).filter(|it| !it.is_nan()).take(2 * SPECTRA).collect()
+/// The levels of each band of the measured pixels of `crops`.
+pub(super) fn measure(crops: &[Spectra]) -> Vec<Levels> {
+    let pixels =
+        crops.iter().flat_map(|crop| (0..crop.pixels.len()).map(move |pixel| (crop, pixel)));
+    let pixels: Vec<_> = pixels.filter(|&(crop, pixel)| crop.is_measured(pixel)).collect();
+    let sample: Vec<_> = spread_sample(pixels.len(), SPECTRA).map(|at| pixels[at]).collect();
+    let of_band = |band: usize| {
+        let value = |crop: &Spectra, pixel: usize| {
+            (crop.flags(pixel)[band] & LOST == 0).then(|| crop.spectrum(pixel)[band])
         };
-        let values = observed(&sample);
-        Levels::of(if values.len() < SPECTRA / 16 { observed(&spectra) } else { values })
+        let observed = |pixels: &[(&Spectra, usize)]| -> Vec<f32> {
+            pixels
+                .iter()
+                .filter_map(|&(crop, pixel)| value(crop, pixel))
+                .take(2 * SPECTRA)
+                .collect()
+        };
+        let values = Some(observed(&sample)).filter(|it| it.len() >= SPECTRA / 16);
+        let levels = Levels::of(values.unwrap_or_else(|| observed(&pixels)));
+        let repeats = |step: [isize; 2]| {
+            let pair = |&(crop, at): &(&Spectra, usize)| {
+                Some([value(crop, at)?, value(crop, crop.step(at, step)?)?])
+            };
+            levels.repeats(sample.iter().step_by(4).filter_map(pair))
+        };
+        Levels { is_repeated: repeats([0, 1]) && repeats([1, 0]), ..levels }
     };
-    let mut levels: Vec<Levels> = bands.par_iter().map(of_band).collect();
-
-    let size = levels.iter().map(|it| it.median.abs() + 4.0 * it.spread).fold(0.0, f32::max);
+    let mut levels: Vec<Levels> =
+        (0..crops[0].shape().bands).into_par_iter().map(of_band).collect();
     let steps = levels.iter().map(|it| f64::from(it.step)).filter(|step| step.is_finite());
-    let usual_step = median(steps).map_or(1e-6 * size, |step| step as f32).max(1e-30);
+    let usual_step = median(steps).map_or(1e-6, |step| step as f32);
     for band in &mut levels {
-        band.step = if band.step.is_finite() { band.step.max(1e-30) } else { usual_step };
+        band.step = if band.step.is_finite() { band.step } else { usual_step }.max(1e-12);
         band.spread = band.spread.max(band.step);
     }
-    (levels, if size > 0.0 { (WILD * size).min(f32::MAX) } else { f32::MAX })
+    levels
+}
+
+/// Flags the samples at a rail, and takes out those that cannot be measurements.
+pub(super) fn mark_rails(spectra: &mut Spectra, levels: &[Levels]) {
+    let gross =
+        GROSS * levels.iter().map(|it| it.median.abs() + 4.0 * it.spread).fold(0.0, f32::max);
+    let [floors, ceilings]: [Vec<f32>; 2] = [|it: &Levels| it.floor, |it: &Levels| it.ceiling]
+        .map(|rail| levels.iter().map(|it| rail(it).unwrap_or(f32::NAN)).collect());
+    // A pile of zeros amid the other values is no clipping, so none of it is true.
+    let at_floor: Vec<u8> =
+        levels.iter().map(|it| AT_FLOOR | (u8::from(!it.is_non_negative) * REPLACED)).collect();
+    spectra.edit(&[Pixel::Measured], |_, values, flags| {
+        for (band, (flag, &value)) in flags.iter_mut().zip(&*values).enumerate() {
+            let found = (u8::from(value == floors[band]) * at_floor[band])
+                | (u8::from(value == ceilings[band]) * (AT_CEILING | REPLACED))
+                | (u8::from(value.abs() > gross) * REPLACED);
+            *flag = if *flag == 0 { found } else { *flag };
+        }
+    });
+    // Of a pixel that is saturated throughout, nothing better is known.
+    let bands = levels.len();
+    for (pixel, flags) in spectra.pixels.iter_mut().zip(spectra.flags.chunks_exact_mut(bands)) {
+        if flags.iter().all(|flag| flag & AT_CEILING != 0) {
+            *pixel = Pixel::Constant;
+            flags.fill(0);
+        }
+    }
+    spectra.find_holes();
 }
 
 impl Levels {
     /// The step is infinite if the `values` are all the same.
     fn of(mut values: Vec<f32>) -> Self {
+        values.resize(values.len().max(1), 0.0);
         values.sort_unstable_by(f32::total_cmp);
         let count = values.len() as f64;
         let quantile = |share: f64| values[(share * count) as usize];
         let steps = values.windows(2).map(|pair| pair[1] - pair[0]).filter(|&step| step > 0.0);
 
         let runs: Vec<&[f32]> = values.chunk_by(|a, b| a == b).collect();
-        let mut order: Vec<usize> = (0..runs.len()).collect();
-        order.sort_by_key(|&run| std::cmp::Reverse(runs[run].len()));
-        let (commonest, others) = order.split_at(order.len().min(2));
+        let mut lengths: Vec<usize> = runs.iter().map(|run| run.len()).collect();
+        lengths.sort_unstable();
+        let others = &lengths[..lengths.len().saturating_sub(2)];
         let pairs = |len: usize| (len * len.saturating_sub(1)) as f64;
-        let others = others.iter().map(|&run| runs[run].len());
-        let chance = (others.clone().map(pairs).sum::<f64>() + 1.0) / (pairs(others.sum()) + 1.0);
+        let chance = (others.iter().map(|&len| pairs(len)).sum::<f64>() + 1.0)
+            / (pairs(others.iter().sum()) + 1.0);
         // The commonest value of a calm lake has others beside it that are nearly as common.
-        let is_rail = |&&run: &&usize| {
+        let is_rail = |&run: &usize| {
             let near = run.saturating_sub(REACH)..runs.len().min(run + REACH + 1);
             let beside = near.filter(|&at| at != run).map(|at| runs[at].len() as f64);
             runs[run].len() as f64
                 > PILE_UP * beside.fold(chance * count, f64::max) + FEWEST_AT_RAIL
         };
-        // Amid the other values, a pile is a quirk of the calibration, unless it is of zeros.
-        let rail = |&run: &usize| match runs[run][0] {
-            end if end <= quantile(0.002) || end >= quantile(0.998) => {
-                Some((end, CLIPPED_THRESHOLD))
-            }
-            value => (value == 0.0).then_some((value, 0.0)),
-        };
-        let zero = (PILE_UP * chance < 0.1).then_some((0.0, ZERO_THRESHOLD));
-        let mut rails = commonest.iter().filter(is_rail).filter_map(rail).chain(zero);
-        let rails = [(); 2].map(|()| rails.next().unwrap_or((NO_RAIL, 0.0)));
+        let rails: Vec<&[f32]> = (0..runs.len()).filter(is_rail).map(|run| runs[run]).collect();
+        let is_ceiling = |run: &&&[f32]| run[0] >= quantile(0.998) && 2 * run.len() < values.len();
+        let (low, top) = (quantile(0.02), quantile(0.995));
         Self {
             median: quantile(0.5),
-            spread: quantile(0.98) / 4.0 - quantile(0.02) / 4.0,
+            spread: quantile(0.98) / 4.0 - low / 4.0,
+            size: values.iter().map(|value| value.max(low).min(top).abs()).sum::<f32>()
+                / count as f32,
+            top,
             step: steps.fold(f32::INFINITY, f32::min),
-            rails: rails.map(|(value, _)| value),
-            rail_thresholds: rails.map(|(_, threshold)| threshold),
+            is_non_negative: quantile(FEW_NEGATIVE) >= 0.0,
+            is_repeated: false,
+            floor: rails.iter().map(|run| run[0]).find(|&value| value == 0.0),
+            ceiling: rails.iter().rfind(is_ceiling).map(|run| run[0]).filter(|&value| value != 0.0),
         }
+    }
+
+    /// Whether most of these `pairs` of neighbours are equal, though the band varies. Sparse counts
+    /// repeat too, but they are zero mostly, and their neighbours differ as much as any two do.
+    fn repeats(&self, pairs: impl Iterator<Item = [f32; 2]>) -> bool {
+        let (mut lit, mut equal, mut steps, mut deviations) = (0, 0, 0.0, 0.0);
+        for [a, b] in pairs {
+            lit += usize::from(a != 0.0 || b != 0.0);
+            equal += usize::from(a != 0.0 && a == b);
+            steps += (a - b).abs();
+            deviations += (a - self.median).abs() + (b - self.median).abs();
+        }
+        5 * equal > 3 * lit && steps < 0.25 * deviations
+    }
+
+    pub fn ceiling(&self) -> Option<f32> {
+        self.ceiling
+    }
+
+    /// Takes every value of this band at its word from now on.
+    pub fn forget_rails(&mut self) {
+        (self.floor, self.ceiling) = (None, None);
     }
 }

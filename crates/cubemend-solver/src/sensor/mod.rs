@@ -1,26 +1,23 @@
-//! What the instrument did to the scene x:
+//! What the instrument did to the scene: y = g ⊙ x + o + e + n.
 //!
-//! ```text
-//! y = g ⊙ x + o + e + n,    var n = a + b·x
-//! ```
+//! | Module | Term |
+//! | --- | --- |
+//! | `levels`, `constant` | values that are no measurement: saturated, dead or padded |
+//! | `lines` | the gain g and the offset o of each line |
+//! | `outliers` | e, which is zero but for a few runs of bands |
+//! | `noise` | how n grows with the signal |
 //!
-//! g and o are the gains and offsets of lines, e is sparse, and the noise n may be shared between
-//! neighbours. A cheap low-rank `pilot` stands in for x while these are estimated, and each is taken
-//! only if the data show it. Undoing them leaves what the methods assume: holes and plain noise.
+//! `fit` estimates these and the scene's model in turn, and `model` applies them to a tile.
 
-mod broad_stripes;
-mod direction;
+mod constant;
 mod fit;
 mod levels;
-mod mixture;
+mod lines;
 mod model;
 mod noise;
-mod pattern;
-mod pilot;
-mod slit;
-mod stripes;
+mod outliers;
+mod restore;
 
-pub(crate) use fit::fit;
-pub use model::LineSums;
-pub(crate) use model::Sensor;
-pub(crate) use pattern::Tile;
+pub(crate) use fit::{Fit, fit};
+pub use lines::LineSums;
+pub(crate) use model::{Screened, Sensor};

@@ -1,268 +1,270 @@
-//! The fitted sensor model: undoing it before a repair, and coming back to the cube's units after.
+//! The fitted sensor model, and its undoing before a repair.
 
-use burn::tensor::Tensor;
-use cubemend_compute::{BandSum, Device, Fit, LineSum, Screen, destabilise, stabilise};
+use cubemend_cube::Cube;
 use serde::{Deserialize, Serialize};
 
-use super::noise::{Photons, Residuals, Sharing};
-use super::pattern::{Direction, Pattern, Table, Tile};
-use super::pilot::Pilot;
-use super::{slit, stripes};
-use crate::error::Result;
-use crate::findings::{Diagnosis, PhotonNoise, SharedNoise, Stripes};
-use crate::tensors::{along, download_matrix, total};
+use super::constant;
+use super::levels::{self, AT_CEILING, AT_RAIL, Levels};
+use super::lines::{LineSums, Lines};
+use super::noise::PoissonGaussian;
+use super::outliers::Outliers;
+use crate::change::REPLACED;
+use crate::findings::{Diagnosis, PhotonNoise, SharedNoise};
+use crate::spectral::noise::Correlation;
+use crate::spectral::{Field, LOST, Pixel, Spectra, interpolate};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Sensor {
-    pub(super) pilot: Pilot,
-    rejects: bool,
-    /// The shares of the crops' samples that were outliers, and that were stuck.
-    rejected: [f32; 2],
-    /// Those that differ from band to band, and those that do not.
-    pub(super) stripes: Vec<Pattern>,
-    pub(super) slits: Vec<Pattern>,
-    pub(super) photons: Option<Photons>,
-    /// With the level of each band's noise, which regression on the other bands would miss.
-    pub(super) shared: Option<(Sharing, Vec<f32>)>,
+    pub(super) levels: Vec<Levels>,
+    pub(super) lines: Lines,
+    /// The standard deviation of what nothing predicts of each screened band.
+    pub(super) unpredicted: Vec<f32>,
+    /// `None` if they are to stay.
+    pub(super) outliers: Option<Outliers>,
+    pub(super) photon_noise: Option<PoissonGaussian>,
+    pub(super) correlation: Correlation,
+    /// For each band, whether it holds no measurement of the scene, and so is not denoised.
+    pub(super) is_unmodelled: Vec<bool>,
+    pub(super) shares: Shares,
+    /// Whether plain interpolation estimates lost samples better than the field does.
+    pub interpolates: bool,
 }
 
-/// Sums along the striped lines of a part of a scene.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct LineSums {
-    stripes: Vec<Table>,
-    pub(super) slits: Vec<Table>,
+/// The shares of the crops' observed samples that had each fault.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub(super) struct Shares {
+    pub outliers: f32,
+    pub stuck: f32,
+    pub partial_stripes: f32,
 }
 
-impl LineSums {
-    /// Adds those of another part.
-    pub fn add(&mut self, other: Self) {
-        for (own, others) in [(&mut self.stripes, other.stripes), (&mut self.slits, other.slits)] {
-            own.resize_with(own.len().max(others.len()), Table::default);
-            own.iter_mut().zip(others).for_each(|(own, other)| own.add(other));
-        }
-    }
+/// A tile that is ready for the iteration.
+pub(crate) struct Screened {
+    /// Without stripes, with noise of one level in each band, and with estimates for all lost samples.
+    pub spectra: Spectra,
+    /// The samples as they were, but without their stripes.
+    pub destriped: Cube,
 }
-
-/// What it takes to bring a repair of stabilised spectra back to the cube's units.
-pub(crate) struct Unstabilised(Photons, Tensor<3>, Fit);
 
 impl Sensor {
-    pub(super) fn plain(pilot: Pilot, rejects: bool) -> Self {
-        let (stripes, slits) = Default::default();
-        Self { pilot, rejects, rejected: [0.0; 2], stripes, slits, photons: None, shared: None }
+    pub fn screen(&self, field: &Field, mut spectra: Spectra) -> Screened {
+        self.mark(&mut spectra);
+        self.screen_marked(field, spectra)
     }
 
-    pub(super) fn count_rejected(&mut self, residuals: &Residuals) {
-        let counts = [BandSum::Outliers, BandSum::Stuck].map(|sum| residuals.total(sum));
-        let samples = residuals.total(BandSum::Count) + counts[0] + counts[1];
-        self.rejected =
-            counts.map(|count| if self.rejects { (count / samples.max(1.0)) as f32 } else { 0.0 });
+    /// Flags what is plainly no measurement.
+    fn mark(&self, spectra: &mut Spectra) {
+        mark_pixels(spectra, self.outliers.is_some());
+        self.mark_samples(spectra);
     }
 
-    /// The `spectra` without their stripes and outliers, and with noise of one level in each band.
-    /// They have stripes only if they have an `origin` in the scene.
-    pub fn correct(
-        &self,
-        spectra: Tensor<3>,
-        origin: Option<[usize; 2]>,
-        device: &Device,
-    ) -> Result<(Tensor<3>, Option<Unstabilised>)> {
-        let (spectra, fit) = self.screen(spectra, origin, device)?;
-        Ok(match self.photons {
-            Some(photons @ Photons { gain, shift }) => {
-                (stabilise(spectra.clone(), gain, shift), Some(Unstabilised(photons, spectra, fit)))
+    pub(super) fn mark_samples(&self, spectra: &mut Spectra) {
+        if self.outliers.is_some() {
+            levels::mark_rails(spectra, &self.levels);
+        }
+    }
+
+    pub(super) fn screen_marked(&self, field: &Field, mut spectra: Spectra) -> Screened {
+        self.lines.remove(&mut spectra);
+        let mut destriped = spectra.cube.clone();
+        self.stabilise(&mut spectra);
+        self.fill(field, &mut spectra);
+        let seeks_stripes = self.seeks_stripes() && spectra.origin.is_some();
+        let on_stripe = seeks_stripes.then_some(|at: usize, [before, after]: [f32; 2]| {
+            destriped.values_mut()[at] += self.destabilise(after) - self.destabilise(before);
+        });
+        if self
+            .outliers
+            .as_ref()
+            .is_some_and(|outliers| outliers.flag(field, &mut spectra, on_stripe))
+        {
+            spectra.find_holes();
+            self.fill(field, &mut spectra);
+        }
+        self.raise_saturated(&mut spectra);
+        Screened { spectra, destriped }
+    }
+
+    /// A sample at the ceiling is at least that high, unless it is an impulse, whose estimate is far
+    /// lower. It takes the mean of a Gaussian that is cut off there.
+    fn raise_saturated(&self, spectra: &mut Spectra) {
+        const FAR_LOWER: f32 = 2.0;
+        let stabilise =
+            |value: f32| self.photon_noise.map_or(value, |noise| noise.stabilise(value));
+        let ceilings: Vec<_> = self
+            .levels
+            .iter()
+            .enumerate()
+            .filter_map(|(band, it)| Some((band, stabilise(it.ceiling()?))))
+            .collect();
+        spectra.edit(&[Pixel::Measured], |_, values, flags| {
+            for &(band, ceiling) in
+                ceilings.iter().filter(|(band, _)| flags[*band] & AT_CEILING != 0)
+            {
+                let (gap, noise) = (ceiling - values[band], self.unpredicted[band]);
+                if gap < FAR_LOWER * noise {
+                    values[band] += (gap + (gap * gap + 2.5 * noise * noise).sqrt()) / 2.0;
+                }
             }
-            None => (spectra, None),
-        })
+        });
     }
 
-    /// The same but for the noise, and their fit.
-    pub fn screen(
-        &self,
-        mut spectra: Tensor<3>,
-        origin: Option<[usize; 2]>,
-        device: &Device,
-    ) -> Result<(Tensor<3>, Fit)> {
-        let screen = self.pilot.screen(device);
-        if let Some(origin) = origin {
-            let level = self.without_stripes(Tile { spectra, origin }, None, &screen);
-            spectra = self.slits.iter().fold(level, |tile, slit| slit.undo(tile, &screen)).spectra;
+    pub(super) fn stabilise(&self, spectra: &mut Spectra) {
+        if let Some(noise) = self.photon_noise {
+            spectra.edit(&[Pixel::Measured, Pixel::Constant], |_, values, _| {
+                values.iter_mut().for_each(|value| *value = noise.stabilise(*value));
+            });
         }
-        let fit = screen.fit(&spectra);
-        if self.rejects && total(fit.suspect(), device)? > 0.0 {
-            spectra = screen.reject(&spectra, &fit);
-        }
-        Ok((spectra, fit))
     }
 
-    /// The `repaired` spectra in the cube's units. The inverse transform is unbiased only for pure
-    /// counts and a perfect repair, so each band is then shifted to keep its total.
-    pub fn restore(
-        &self,
-        repaired: Tensor<3>,
-        before: Option<Unstabilised>,
-        device: &Device,
-    ) -> Result<Tensor<3>> {
-        let Some(Unstabilised(Photons { gain, shift }, spectra, fit)) = before else {
-            return Ok(repaired);
+    /// Estimates the lost samples of the pixels that have others.
+    pub fn fill(&self, field: &Field, spectra: &mut Spectra) {
+        if self.interpolates { interpolate(spectra, &field.mean) } else { field.fill(spectra) }
+    }
+
+    /// The `marked` spectra as a sensor without gaps and outliers would have given them, stripes and all.
+    /// `screened` is what became of them.
+    pub(super) fn completed(&self, marked: &Spectra, screened: Spectra) -> Spectra {
+        /// A sample is part of a stripe if most of those this far along its line are outliers too.
+        const REACH: isize = 5;
+        let (mut completed, along) = (screened, self.lines.steps_along(REACH));
+        let is_outlier = |spectra: &Spectra, pixel: usize, band: usize| {
+            spectra.flags(pixel)[band] & (REPLACED | AT_RAIL) == REPLACED
         };
-        let repaired = destabilise(repaired, gain, shift);
-        let sums = self.pilot.screen(device).band_sums([&spectra, &spectra, &repaired], &fit);
-        drop(spectra);
-        let residuals = Residuals(download_matrix(sums, device)?);
-        let bands = self.pilot.bands.iter().enumerate();
-        let lacking =
-            bands.map(|(band, it)| it.noise * residuals.mean(BandSum::Residual, band) as f32);
-        Ok(repaired + along(2, &lacking.collect::<Vec<_>>(), device))
-    }
-
-    /// An `estimate` of corrected spectra and its standard `errors`, both in the cube's units.
-    pub fn restore_errors(&self, [estimate, errors]: [Tensor<3>; 2]) -> [Tensor<3>; 2] {
-        let Some(Photons { gain, shift }) = self.photons else { return [estimate, errors] };
-        let [low, high] = [estimate.clone() - errors.clone(), estimate.clone() + errors];
-        let [low, estimate, high] = [low, estimate, high].map(|it| destabilise(it, gain, shift));
-        [estimate, (high - low) / 2.0]
-    }
-
-    /// The variance of the noise, as a share of that of the white noise that is as bad.
-    pub fn share_of_white(&self) -> f32 {
-        self.shared.as_ref().map_or(1.0, |(sharing, _)| sharing.white_equivalent().powi(-2))
-    }
-
-    /// Whether a tile is kept beside its stabilised copy.
-    pub fn stabilises(&self) -> bool {
-        self.photons.is_some()
-    }
-
-    /// If the noise is shared: the level of white noise that is as bad, in each corrected band.
-    pub fn white_noise(&self) -> Option<Vec<f32>> {
-        let (sharing, levels) = self.shared.as_ref()?;
-        let each = levels.iter().zip(self.slopes());
-        Some(each.map(|(level, slope)| level / slope * sharing.white_equivalent()).collect())
-    }
-
-    /// A floor for the noise of the corrected bands. One photon in a dark band adds 1.1 to its stabilised
-    /// value, and must stay within four standard deviations, or it would be kept as a rare spectrum.
-    pub fn least_noise(&self) -> f32 {
-        if self.photons.is_some() { 0.3 } else { 0.0 }
-    }
-
-    /// The levels of the noise in the cube, given the `white` ones of the corrected bands.
-    pub fn true_noise(&self, white: &[f32]) -> Vec<f32> {
-        let factor = self.shared.as_ref().map_or(1.0, |(sharing, _)| sharing.white_equivalent());
-        white.iter().zip(self.slopes()).map(|(level, slope)| level * slope / factor).collect()
-    }
-
-    /// The change in each band of the cube for a unit change in the corrected one.
-    pub fn slopes(&self) -> Vec<f32> {
-        self.pilot.each_band(|band| self.photons.map_or(1.0, |photons| photons.slope(band.mean)))
-    }
-
-    pub fn has_pilot(&self) -> bool {
-        self.pilot.rank() > 0
-    }
-
-    fn patterns(&self) -> impl Iterator<Item = &Pattern> {
-        self.stripes.iter().chain(&self.slits)
-    }
-
-    pub fn has_stripes(&self) -> bool {
-        self.stripes.len() + self.slits.len() > 0
-    }
-
-    /// What one more part of the scene says of the stripes that the crops showed.
-    pub fn line_sums(&self, tile: &Tile, device: &Device) -> Result<LineSums> {
-        let screen = self.pilot.screen(device);
-        let fit = screen.fit(&self.without_stripes(tile.clone(), None, &screen).spectra);
-        let axes = self.slits.iter().map(|slit| slit.direction);
-        let mut sums = self.slit_sums(&fit, tile.origin, axes, device)?;
-        if !self.stripes.is_empty() {
-            let estimate = screen.estimate(&fit);
-            let of = |index| self.stripe_sums(index, tile, (&fit, &estimate), &screen, device);
-            sums.stripes = (0..self.stripes.len()).map(of).collect::<Result<_>>()?;
+        let mut striped = Vec::new();
+        for pixel in (0..completed.pixels.len()).filter(|&pixel| completed.lost_count(pixel) > 0) {
+            for band in
+                completed.lost_bands(pixel).filter(|&band| is_outlier(&completed, pixel, band))
+            {
+                let runs_on = |steps: &Vec<[isize; 2]>| {
+                    let others = steps.iter().filter_map(|&step| completed.step(pixel, step));
+                    2 * others.clone().filter(|&other| is_outlier(&completed, other, band)).count()
+                        > others.count() + 2
+                };
+                let is_sound = marked.flags(pixel)[band] & LOST == 0;
+                striped.extend(
+                    (is_sound && along.iter().any(runs_on))
+                        .then_some(pixel * self.levels.len() + band),
+                );
+            }
         }
-        Ok(sums)
+        striped.into_iter().for_each(|sample| completed.flags[sample] = 0);
+        completed.edit(&[Pixel::Measured], |pixel, values, flags| {
+            for ((value, flag), &given) in values.iter_mut().zip(flags).zip(marked.spectrum(pixel))
+            {
+                *value = if *flag & LOST == 0 { given } else { self.destabilise(*value) };
+                *flag &= LOST;
+            }
+        });
+        self.lines.add_to_lost(&mut completed);
+        completed
     }
 
-    /// Fits the stripes anew, to the `sums` of the whole scene.
+    pub fn seeks_stripes(&self) -> bool {
+        self.lines.is_watched()
+    }
+
+    pub fn seeks_outliers(&self) -> bool {
+        self.outliers.is_some()
+    }
+
+    /// What the first `own` rows and columns of one more part of the scene say of its stripes.
+    pub fn line_sums(&self, field: &Field, mut spectra: Spectra, own: [usize; 2]) -> LineSums {
+        /// The weights of the pairs see to fewer outliers than this, at a fraction of the time.
+        const MANY_OUTLIERS: f32 = 1e-3;
+        self.mark(&mut spectra);
+        let has_gaps = || {
+            (0..spectra.pixels.len())
+                .any(|at| spectra.is_measured(at) && spectra.lost_count(at) > 0)
+        };
+        if self.shares.outliers + self.shares.stuck > MANY_OUTLIERS {
+            spectra = self.completed(&spectra, self.screen_marked(field, spectra.clone()).spectra);
+        } else if has_gaps() {
+            let mut filled = spectra.clone();
+            self.lines.remove(&mut filled);
+            self.stabilise(&mut filled);
+            self.fill(field, &mut filled);
+            spectra = self.completed(&spectra, filled);
+        }
+        self.lines.sums(&spectra, own)
+    }
+
+    /// Estimates the stripes anew, from the `sums` of the whole scene.
     pub fn refit_stripes(&mut self, sums: &LineSums) {
-        for (pattern, table) in self.stripes.iter_mut().zip(&sums.stripes) {
-            *pattern = stripes::fit(pattern.direction, table, &self.pilot, true);
-        }
-        for (pattern, table) in self.slits.iter_mut().zip(&sums.slits) {
-            *pattern = slit::fit(pattern.direction, table);
-        }
+        self.lines.refit(sums);
     }
 
-    /// Undoes every pattern of `stripes`, `but` for one.
-    pub(super) fn without_stripes(&self, tile: Tile, but: Option<usize>, screen: &Screen) -> Tile {
-        let others = self.stripes.iter().enumerate().filter(|&(index, _)| Some(index) != but);
-        others.fold(tile, |tile, (_, pattern)| pattern.undo(tile, screen))
+    /// The sensor's value for a screened one.
+    pub fn destabilise(&self, value: f32) -> f32 {
+        self.photon_noise.map_or(value, |noise| noise.destabilise(value))
     }
 
-    pub(super) fn stripe_sums(
-        &self,
-        index: usize,
-        tile: &Tile,
-        (fit, estimate): (&Fit, &Tensor<3>),
-        screen: &Screen,
-        device: &Device,
-    ) -> Result<Table> {
-        let (lines, first) = self.stripes[index].direction.lines(tile);
-        let striped = self.without_stripes(tile.clone(), Some(index), screen).spectra;
-        let sums = device.download(screen.line_sums([&striped, estimate], fit, &lines))?;
-        Ok(Table::new(first, &sums, LineSum::COUNT * self.pilot.bands.len()))
+    /// Whether `band` counts more photons than most do. It then holds a signal, however even.
+    pub fn is_signal(&self, band: usize) -> bool {
+        let darker = self.levels.iter().filter(|it| it.size < self.levels[band].size).count();
+        self.photon_noise.is_some() && 2 * darker > self.levels.len()
     }
 
-    pub(super) fn slit_sums(
-        &self,
-        fit: &Fit,
-        [row, col]: [usize; 2],
-        axes: impl Iterator<Item = Direction>,
-        device: &Device,
-    ) -> Result<LineSums> {
-        let of = |Direction { along_rows, .. }| {
-            slit::sums(fit, (along_rows, if along_rows { row } else { col }), &self.pilot, device)
-        };
-        Ok(LineSums { stripes: Vec::new(), slits: axes.map(of).collect::<Result<_>>()? })
+    /// The change in a sample near `value` for a unit change in the screened one.
+    pub fn slope(&self, value: f32) -> f32 {
+        self.photon_noise.map_or(1.0, |noise| noise.slope(value))
     }
 
-    /// The RMS in each band of the stripes whose `degrees` are wanted.
-    pub fn stripe_levels(&self, is_wanted: impl Fn(f32) -> bool) -> Vec<f32> {
-        let means = self.pilot.each_band(|band| band.mean);
-        let mut levels = vec![0.0_f32; means.len()];
-        for pattern in self.patterns().filter(|it| is_wanted(it.direction.degrees())) {
-            levels.iter_mut().zip(pattern.sizes(&means)).for_each(|(sum, it)| *sum = sum.hypot(it));
-        }
-        levels
+    /// The level of white noise that is as bad as this sensor's is at the level 1.
+    pub fn white_equivalent(&self) -> f64 {
+        self.correlation.white_equivalent()
     }
 
-    /// `live` has the number in the cube of each of its bands.
-    pub fn diagnosis(&self, live: &[usize]) -> Diagnosis {
-        // To a user, a slit's pattern and the detector's along the same lines are one.
-        let mut directions = Vec::new();
-        for degrees in self.patterns().map(|pattern| pattern.direction.degrees()) {
-            directions.extend((!directions.contains(&degrees)).then_some(degrees));
-        }
-        let describe = |degrees: f32| {
-            let sizes = self.stripe_levels(|own| own == degrees).into_iter().zip(live);
-            let (sizes, bands): (Vec<f32>, Vec<usize>) =
-                sizes.filter(|(size, _)| *size > 0.0).unzip();
-            let rms = sizes.iter().copied().fold(0.0, f32::hypot) / (sizes.len() as f32).sqrt();
-            (!bands.is_empty()).then_some(Stripes { degrees, bands, rms })
-        };
+    /// The standard deviation of each band's noise at its usual level, given the `white` ones of the
+    /// screened bands.
+    pub fn noise_levels(&self, white: &[f32]) -> Vec<f32> {
+        let each = white.iter().zip(&self.levels);
+        each.map(|(level, it)| level * self.slope(it.size) / self.white_equivalent() as f32)
+            .collect()
+    }
+
+    /// The root mean square of the stripes in each band.
+    pub fn stripe_levels(&self) -> Vec<f32> {
+        self.lines.levels(self.levels.len())
+    }
+
+    pub fn is_unmodelled(&self, band: usize) -> bool {
+        self.is_unmodelled[band]
+    }
+
+    /// The chance that an outlier of `band` was real after all.
+    pub fn doubt(&self, band: usize) -> f32 {
+        self.outliers.as_ref().map_or(0.0, |outliers| outliers.doubt(band))
+    }
+
+    /// `live` has the number in the cube of each band, and `unit` is the size there of a 1.
+    pub fn diagnosis(&self, live: &[usize], unit: f32) -> Diagnosis {
+        let Correlation { bands, rows, cols, .. } = self.correlation;
+        let shared = SharedNoise { bands: bands as f32, rows: rows as f32, cols: cols as f32 };
         Diagnosis {
-            stripes: directions.into_iter().filter_map(describe).collect(),
-            outliers: self.rejected[0],
-            stuck: self.rejected[1],
-            photon_noise: self
-                .photons
-                .map(|Photons { gain, shift }| PhotonNoise { gain, floor: gain * shift }),
-            shared_noise: self.shared.as_ref().map(|(it, _)| SharedNoise {
-                bands: it.bands as f32,
-                rows: it.rows as f32,
-                cols: it.cols as f32,
+            stripes: self.lines.stripes(live, unit),
+            interference: self.lines.interference(live, unit),
+            partial_stripes: self.shares.partial_stripes,
+            outliers: self.shares.outliers,
+            stuck: self.shares.stuck,
+            photon_noise: self.photon_noise.map(|PoissonGaussian { gain, shift }| PhotonNoise {
+                gain: gain * unit,
+                floor: gain * unit * shift * unit,
             }),
+            shared_noise: (bands + rows + cols > 0.0).then_some(shared),
+            unmodelled_bands: (0..live.len())
+                .filter(|&at| self.is_unmodelled[at])
+                .map(|at| live[at])
+                .collect(),
+            interpolates: self.interpolates,
         }
     }
+}
+
+/// Marks constant areas, and dead lines too if it `seeks_outliers`.
+pub(super) fn mark_pixels(spectra: &mut Spectra, seeks_outliers: bool) {
+    if seeks_outliers {
+        constant::mark_dead_lines(spectra);
+    }
+    constant::mark_areas(spectra);
 }

@@ -1,167 +1,133 @@
-//! What the pilot's residual says of the noise: how it grows with the signal, and how it is shared.
+//! Noise that grows with the signal, and the transform that evens it out.
 
-use cubemend_compute::{BandSum, MEAN_ROOT};
 use serde::{Deserialize, Serialize};
 
-use super::pilot::Pilot;
-use crate::linalg::{Matrix, median, noise_edge};
+use crate::linalg::median;
 
-/// Photon noise is taken if it explains this share of how the variance follows the signal…
+/// It is taken if it explains this share of how the variance follows the signal…
 const LEAST_EXPLAINED: f64 = 0.5;
 /// …and makes the variance differ by this share within a band. Less would cost under 0.05 dB.
 const LEAST_GROWTH: f64 = 0.15;
-/// Noise is shared from this correlation on. What the pilot misses of a scene can cause half as much.
-const LEAST_CORRELATION: f64 = 0.2;
-/// The sparse step sees low frequencies, where shared noise is strongest, and high ones too. It does
-/// best when told this power of the gain at the lowest; ½ would be all of it.
-const SPATIAL_EXPONENT: f64 = 0.375;
+/// Anscombe's offset, in photons.
+const OFFSET: f32 = 0.375;
 
-/// Sums of the whitened residual: each [`BandSum`] × bands.
-pub(super) struct Residuals(pub Matrix);
-
-/// Noise of the variance gain · (value + shift).
+/// Poisson–Gaussian noise, of the variance gain · (value + shift).
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub(super) struct Photons {
+pub(super) struct PoissonGaussian {
     pub gain: f32,
     pub shift: f32,
 }
 
-/// The correlations of the noise with that of its neighbours. They are zero unless it is shared.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-pub(super) struct Sharing {
-    pub bands: f64,
-    pub rows: f64,
-    pub cols: f64,
-    /// How much more power the noise has in a smooth spectrum than white noise would.
-    excess: f64,
+/// The sums for a regression of one band's squared residual on its predicted value.
+#[derive(Clone, Copy, Default)]
+pub(super) struct GrowthSums {
+    count: f64,
+    values: f64,
+    value_squares: f64,
+    squares: f64,
+    products: f64,
 }
 
-impl Residuals {
-    pub fn total(&self, sum: BandSum) -> f64 {
-        self.0.row(sum as usize).sum()
+/// What one band says of its noise.
+struct Growth {
+    mean: f64,
+    /// Of the signal, and of the noise.
+    variance: f64,
+    noise: f64,
+    /// How the noise's variance follows the signal, as a share of that variance.
+    slope: f64,
+}
+
+impl GrowthSums {
+    pub fn add(&mut self, predicted: f32, residual: f32) {
+        let (value, square) = (f64::from(predicted), f64::from(residual).powi(2));
+        self.count += 1.0;
+        self.values += value;
+        self.value_squares += value * value;
+        self.squares += square;
+        self.products += square * value;
     }
 
-    pub fn mean(&self, sum: BandSum, band: usize) -> f64 {
-        self.0[(sum as usize, band)] / self.0[(BandSum::Count as usize, band)].max(1.0)
+    fn growth(&self) -> Option<Growth> {
+        let (mean, noise) = (self.values / self.count, self.squares / self.count);
+        let variance = self.value_squares / self.count - mean * mean;
+        let slope = (self.products / self.squares - mean) / variance;
+        (noise > 0.0 && variance > 0.0).then_some(Growth { mean, variance, noise, slope })
     }
+}
 
-    /// The scale of a band's residual. Where outliers are so many that they hide behind it, the samples
-    /// that lie near their fit give a much smaller one, and in a few rounds that of the noise.
-    pub fn robust_scale(&self, band: usize) -> f64 {
-        /// The mean of √|z| for a standard normal z within ±2.
-        const NEAR_MEAN_ROOT: f64 = 0.788;
-        /// The long tails of a real scene's residual do not lower the scale this far.
-        const MUCH_SMALLER: f64 = 0.7;
-        if self.mean(BandSum::Count, band) == 0.0 {
-            return 1.0;
-        }
-        let all = (self.mean(BandSum::Root, band) / f64::from(MEAN_ROOT)).powi(2);
-        let near = self.mean(BandSum::NearRoot, band) / self.mean(BandSum::Near, band);
-        let near = (near / NEAR_MEAN_ROOT).powi(2);
-        if near < MUCH_SMALLER * all { near } else { all }
-    }
-
-    pub fn outlier_share(&self, band: usize) -> f64 {
-        let odds = self.mean(BandSum::Outliers, band);
-        odds / (1.0 + odds)
-    }
-
-    /// The standard deviation of the noise in each band.
-    pub fn levels(&self, pilot: &Pilot) -> Vec<f32> {
-        let leverages = pilot.leverages();
-        let level =
-            |band: usize| (self.mean(BandSum::Square, band) / (1.0 - leverages[band])).sqrt();
-        pilot.bands.iter().enumerate().map(|(band, it)| it.noise * level(band) as f32).collect()
-    }
-
-    /// In each band, the squared residual is regressed on the estimate. Relative to its mean, its
-    /// slope is 1 / (mean + shift) if the noise is that of photons, and one shift must suit all bands.
-    pub fn photons(&self, pilot: &Pilot) -> Option<Photons> {
-        let regress = |band: usize| {
-            let [x, xx, rr, rrx] = [
-                BandSum::Estimate,
-                BandSum::EstimateSquared,
-                BandSum::Square,
-                BandSum::SquareByEstimate,
-            ]
-            .map(|sum| self.mean(sum, band));
-            let (variance, own) = (xx - x * x, pilot.bands[band]);
-            let [noise, mean] = [own.noise, own.mean].map(f64::from);
-            let slope = (rrx / rr - x) / variance / noise;
-            (rr > 0.0 && variance > 0.0).then_some([
-                mean,
-                variance * noise * noise,
-                slope,
-                rr * noise * noise,
-            ])
-        };
-        let bands: Vec<[f64; 4]> = (0..pilot.bands.len()).filter_map(regress).collect();
-        let average = |term: &dyn Fn([f64; 4]) -> f64| {
-            bands.iter().map(|&band| term(band)).sum::<f64>() / bands.len() as f64
+impl PoissonGaussian {
+    /// For such noise a band's slope is 1 / (mean + shift), and one shift must suit all bands.
+    /// The noise is the `share` of the residuals' variance, and the rest is the error of the prediction.
+    pub fn fit(sums: &[GrowthSums], share: f64) -> Option<Self> {
+        let bands: Vec<Growth> = sums.iter().filter_map(GrowthSums::growth).collect();
+        let average = |term: &dyn Fn(&Growth) -> f64| {
+            bands.iter().map(term).sum::<f64>() / bands.len() as f64
         };
         let misfit = |shift: f64| {
-            average(&|[mean, variance, slope, _]| {
-                variance * (slope - (mean + shift).recip()).powi(2)
-            })
+            average(&|it| it.variance * (it.slope - (it.mean + shift).recip()).powi(2))
         };
         // From just above the darkest band to far above the brightest, in quarters of an octave.
-        let darkest = pilot.bands.iter().map(|band| f64::from(band.mean)).reduce(f64::min)?;
-        let size =
-            average(&|[mean, ..]| mean - darkest) + average(&|[_, variance, ..]| variance).sqrt();
+        let darkest = bands.iter().map(|band| band.mean).reduce(f64::min)?;
+        let size = average(&|it| it.mean - darkest) + average(&|it| it.variance).sqrt();
         let shifts = (-48..32).map(|quarters| size * (f64::from(quarters) / 4.0).exp2() - darkest);
         let shift = shifts.min_by(|&a, &b| misfit(a).total_cmp(&misfit(b)))?;
 
         let explained = 1.0 - misfit(shift) / misfit(f64::INFINITY);
-        let growth = average(&|[mean, variance, ..]| variance / (mean + shift).powi(2)).sqrt();
-        let gain = median(bands.iter().map(|[mean, _, _, noise]| noise / (mean + shift)))? as f32;
+        let growth = average(&|it| it.variance / (it.mean + shift).powi(2)).sqrt();
+        let gain = median(bands.iter().map(|it| share * it.noise / (it.mean + shift)))? as f32;
         let is_shown = explained > LEAST_EXPLAINED && growth > LEAST_GROWTH && gain.is_normal();
-        is_shown.then_some(Photons { gain, shift: shift as f32 })
+        is_shown.then_some(Self { gain, shift: shift as f32 })
     }
 
-    pub fn sharing(&self, pilot: &Pilot) -> Sharing {
-        let bands = pilot.bands.len();
-        let correlation = |sum: BandSum, lag: usize| {
-            let square = |band: usize| self.mean(BandSum::Square, band);
-            let each =
-                (0..bands - lag).map(|b| self.mean(sum, b) / (square(b) * square(b + lag)).sqrt());
-            median(each.filter(|value| value.is_finite())).unwrap_or(0.0)
-        };
-        let [next, rows, cols] =
-            [(BandSum::NextBand, 1), (BandSum::NextRow, 0), (BandSum::NextColumn, 0)]
-                .map(|(sum, lag)| correlation(sum, lag))
-                .map(|correlation| if correlation > LEAST_CORRELATION { correlation } else { 0.0 });
-        // The fit has taken its share, rank / bands, out of each of the five lags.
-        let left = 1.0 - (5.0 * pilot.rank() as f64 / bands as f64).min(0.5);
-        let power = (1.0 + 2.0 * (next + correlation(BandSum::SecondBand, 2))) / left;
-        let excess = if next > 0.0 { power.max(1.0) - 1.0 } else { 0.0 };
-        Sharing { bands: next, rows, cols, excess }
+    /// The generalised Anscombe transform, after which the noise is about 1. Below zero photons it goes
+    /// on in a straight line, so that no value is lost.
+    pub fn stabilise(self, value: f32) -> f32 {
+        let photons = (value + self.shift) / self.gain;
+        2.0 * (photons.max(0.0) + OFFSET).sqrt() + photons.min(0.0) / OFFSET.sqrt()
+    }
+
+    /// The exact inverse.
+    pub fn destabilise(self, value: f32) -> f32 {
+        let knee = 2.0 * OFFSET.sqrt();
+        let photons =
+            (value.max(knee) / 2.0).powi(2) - OFFSET + (value - knee).min(0.0) * OFFSET.sqrt();
+        photons * self.gain - self.shift
+    }
+
+    /// The expected value, given the expected stabilised one. The root bends noise downwards: by a
+    /// quarter of a photon if they are many, and by a share of them if they are few.
+    pub fn unbiased(self, stabilised: f32) -> f32 {
+        /// Makes the slope at zero that of Poisson counts, of which a lone one adds 1.12 when stabilised.
+        const HALF_WAY: f32 = 0.55;
+        let value = self.destabilise(stabilised);
+        let photons = ((value + self.shift) / self.gain).max(0.0);
+        value + self.gain * 0.25 * photons / (photons + HALF_WAY)
+    }
+
+    /// The change in a value near `value` for a unit change in its stabilised one.
+    pub fn slope(self, value: f32) -> f32 {
+        self.gain * ((value + self.shift).max(0.0) / self.gain + OFFSET).sqrt()
     }
 }
 
-impl Photons {
-    /// The change in a value near `mean` for a unit change in its stabilised one.
-    pub fn slope(self, mean: f32) -> f32 {
-        self.gain * ((mean + self.shift).max(0.0) / self.gain + 0.375).sqrt()
-    }
-}
+#[cfg(test)]
+mod tests {
+    use super::*;
 
-impl Sharing {
-    pub fn is_some(self) -> bool {
-        self.bands + self.rows + self.cols > 0.0
-    }
-
-    /// The largest eigenvalue that such noise gives the whitened covariance of so many `pixels`.
-    pub fn edge(self, bands: usize, pixels: f64) -> f64 {
-        /// The eigenvalues scatter about their edge, and the noise is known only roughly here.
-        const MARGIN: f64 = 1.1;
-        // By Bartlett's formula, this many pixels count as one.
-        let alike = (1.0 + 2.0 * self.rows.powi(2)) * (1.0 + 2.0 * self.cols.powi(2));
-        MARGIN * (1.0 + self.excess) * noise_edge(bands, pixels / alike)
-    }
-
-    /// The level of white noise that hides as much of a scene as this does at the level 1.
-    pub fn white_equivalent(self) -> f32 {
-        let spatial = (1.0 + 2.0 * self.rows) * (1.0 + 2.0 * self.cols);
-        ((1.0 + self.excess).sqrt() * spatial.powf(SPATIAL_EXPONENT)) as f32
+    #[test]
+    fn the_mean_of_stabilised_counts_leads_back_to_their_rate() {
+        let noise = PoissonGaussian { gain: 1.0, shift: 0.0 };
+        for rate in [0.01_f32, 0.3, 1.0, 4.0, 30.0] {
+            let (mut chance, mut mean) = ((-rate).exp(), 0.0);
+            for count in 0..100 {
+                mean += chance * noise.stabilise(count as f32);
+                chance *= rate / (count + 1) as f32;
+            }
+            assert!((noise.unbiased(mean) / rate - 1.0).abs() < 0.04, "{rate}");
+        }
+        for value in [-50.0, -0.1, 0.0, 7.0] {
+            assert!((noise.destabilise(noise.stabilise(value)) - value).abs() < 1e-5, "{value}");
+        }
     }
 }

@@ -1,17 +1,17 @@
 //! Bands that have no samples to learn from, and their interpolation along the spectrum.
 
-use burn::tensor::Tensor;
-use cubemend_compute::{BandSource, Device, resample};
-use cubemend_cube::Observation;
+use cubemend_cube::{Cube, Observation, Shape};
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, Result};
+use crate::linalg::quantile;
 
 /// Splits a scene's bands into live ones, which the solver sees, and empty ones.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Bands {
     live: Vec<usize>,
     gaps: Vec<Gap>,
+    unit: f32,
 }
 
 /// An empty band, as a blend of the live bands on either side of it.
@@ -43,7 +43,7 @@ impl Bands {
             .into_iter()
             .map(|band| Gap::between(band, sources(band, &live, positions), positions))
             .collect();
-        Ok(Self { live, gaps })
+        Ok(Self { live, gaps, unit: unit(crops) })
     }
 
     pub fn count(&self) -> usize {
@@ -65,33 +65,62 @@ impl Bands {
         &self.live
     }
 
-    /// The live bands of `spectra`, and all of them if those are more.
-    pub fn select(&self, spectra: Tensor<3>, device: &Device) -> (Tensor<3>, Option<Tensor<3>>) {
-        if self.gaps.is_empty() {
-            return (spectra, None);
-        }
-        let sources: Vec<_> = self.live.iter().copied().map(BandSource::Band).collect();
-        (resample(&spectra, &sources, None, device), Some(spectra))
+    /// The size in the cube's units of the solver's 1.
+    pub fn unit(&self) -> f32 {
+        self.unit
     }
 
-    /// All bands, from the `repaired` live ones. The odd sample that an empty band has is kept.
-    pub fn restore(
-        &self,
-        repaired: Tensor<3>,
-        original: Option<Tensor<3>>,
-        device: &Device,
-    ) -> Tensor<3> {
-        if self.gaps.is_empty() {
-            return repaired;
-        }
-        let place = |band: usize| self.live.partition_point(|&live| live < band);
-        let mut sources: Vec<_> =
-            (0..self.count()).map(|band| BandSource::Band(place(band))).collect();
-        for &Gap { band, below, above, towards_above } in &self.gaps {
-            sources[band] = BandSource::Between([below, above].map(place), towards_above);
-        }
-        resample(&repaired, &sources, original, device)
+    /// The live bands of `cube` in the solver's unit, and the cube itself if it has other bands.
+    pub fn select(&self, cube: Cube) -> (Cube, Option<Cube>) {
+        let (mut live, whole) = match self.gaps.is_empty() {
+            true => (cube, None),
+            false => {
+                let shape = Shape { bands: self.live.len(), ..cube.shape() };
+                let values = cube.spectra().flat_map(|it| self.live.iter().map(|&band| it[band]));
+                (Cube::new(shape, values.collect()), Some(cube))
+            }
+        };
+        let scale = self.unit.recip();
+        live.values_mut().iter_mut().for_each(|value| *value *= scale);
+        (live, whole)
     }
+
+    /// All bands in the cube's units, from the `repaired` live ones and the `whole` that `select` gave.
+    /// The odd sample that an empty band has is kept.
+    pub fn restore(&self, mut repaired: Cube, whole: Option<Cube>) -> Cube {
+        repaired.values_mut().iter_mut().for_each(|value| *value *= self.unit);
+        let Some(mut whole) = whole else { return repaired };
+        for (all, live) in whole.spectra_mut().zip(repaired.spectra()) {
+            self.live.iter().zip(live).for_each(|(&band, &value)| all[band] = value);
+            for &Gap { band, below, above, towards_above } in &self.gaps {
+                if all[band].is_nan() {
+                    all[band] = all[below] + towards_above * (all[above] - all[below]);
+                }
+            }
+        }
+        whole
+    }
+
+    /// Writes the `live` values of each pixel to their places among `all`.
+    pub fn scatter<T: Copy>(&self, live: &[T], all: &mut [T]) {
+        for (all, live) in
+            all.chunks_exact_mut(self.count()).zip(live.chunks_exact(self.live.len()))
+        {
+            self.live.iter().zip(live).for_each(|(&band, &value)| all[band] = value);
+        }
+    }
+}
+
+/// A power of two near the larger values of the `crops`. In that unit, squares neither overflow nor
+/// vanish, and nothing is rounded on the way there and back.
+fn unit(crops: &[Observation]) -> f32 {
+    let sample = |crop: &Observation| -> Vec<f64> {
+        let values = crop.cube.values();
+        let sizes = values.iter().step_by((values.len() / 50_000) | 1).map(|value| value.abs());
+        sizes.filter(|&size| size > 0.0).map(f64::from).collect()
+    };
+    let size = quantile(crops.iter().flat_map(sample), 0.9).unwrap_or(1.0);
+    size.log2().floor().clamp(-120.0, 120.0).exp2() as f32
 }
 
 /// The `live` bands that may stand for the empty `band`. Where two detectors overlap in wavelength

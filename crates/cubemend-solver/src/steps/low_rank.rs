@@ -7,6 +7,7 @@ use super::step::Step;
 use crate::context::Context;
 use crate::error::{Error, Result};
 use crate::linalg::{self, Matrix};
+use crate::tensors::along;
 
 /// Soft-thresholds the singular values of the planes × pixels matrix.
 ///
@@ -73,6 +74,25 @@ impl Step for Svt {
             Threshold::Reweighted(level) => Threshold::Reweighted(level / mu.sqrt()),
         };
         singular_value_threshold(z, threshold, context.device)
+    }
+}
+
+/// The same prior for eigenimages, whose matrix is that of the whole scene and not of the tile. Its
+/// singular vectors are then the eigenimages themselves, so each is simply scaled, in every tile alike.
+pub(crate) struct SceneSvt {
+    /// Of each eigenimage: its squared singular value, for each pixel.
+    pub variances: Vec<f32>,
+    /// The variance that vanishes at μ = 1.
+    pub weight: f32,
+}
+
+impl Step for SceneSvt {
+    fn estimate(&mut self, z: Tensor<3>, mu: f32, context: Context) -> Result<Tensor<3>> {
+        let shares: Vec<f32> =
+            self.variances.iter().map(|it| (self.weight / mu / it).min(1.0)).collect();
+        // No more than the threshold is taken, from a material that the scene's variances do not know.
+        let threshold = (self.weight / mu).sqrt();
+        Ok(z.clone() - (z * along(0, &shares, context.device)).clamp(-threshold, threshold))
     }
 }
 

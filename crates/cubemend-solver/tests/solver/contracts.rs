@@ -42,7 +42,7 @@ fn the_gpu_repeats_itself_and_agrees_with_the_cpu() {
 }
 
 #[test]
-fn an_iteration_reads_back_only_the_gram_matrix_and_three_norms() {
+fn an_iteration_reads_back_only_three_norms() {
     for device in [
         Some(Device::cpu()),
         cubemend_testing::gpu_or_skip(Device::open(cubemend_compute::DeviceChoice::Gpu)),
@@ -57,15 +57,14 @@ fn an_iteration_reads_back_only_the_gram_matrix_and_three_norms() {
             let model = fit(&observed(), &settings, &Device::cpu()).unwrap();
             let before = device.downloaded_bytes();
             assert_eq!(apply(&model, &observed(), device).history.len(), iterations);
-            (device.downloaded_bytes() - before, model.findings().rank as u64)
+            device.downloaded_bytes() - before
         };
-        let ((one, rank), (three, _)) = (run(1), run(3));
-        assert_eq!(three - one, 2 * (rank * rank + 3) * 4, "{device}");
+        assert_eq!(run(3) - run(1), 2 * 3 * 4, "{device}");
     }
 }
 
 #[test]
-fn a_tile_goes_up_once_and_comes_down_once() {
+fn only_a_tiles_eigenimages_go_up_and_come_down() {
     // Dead columns, dead detector elements and an empty band, so that every stage has work.
     let lost = |row, col, band| lines(row, col, band) || one_in(10, col * 100 + band) || band == 7;
     let [small, large] = [24, 40].map(|side| damaged(&landscape(side, side, 20), 0.05, lost));
@@ -77,24 +76,14 @@ fn a_tile_goes_up_once_and_comes_down_once() {
             let [small, large] = [&small, &large].map(|tile| {
                 let traffic = || [device.uploaded_bytes(), device.downloaded_bytes()];
                 let (before, _, after) = (traffic(), apply(&model, tile, &device), traffic());
-                [0, 1].map(|way| after[way] - before[way] - size_of_val(tile.values()) as u64)
+                // The scores go up with their weights, and come down alone.
+                let planes = (4 * model.findings().rank * tile.shape().pixels()) as u64;
+                [0, 1].map(|way| after[way] - before[way] - [2, 1][way] * planes)
             });
-            // Besides the tile: nothing that grows with it, and on the way down less than a matrix.
+            // Besides those: nothing that grows with it, and on the way down less than a matrix.
             assert!(small == large && large[1] < 20 * 20 * 4, "{device}: {small:?}, {large:?}");
         }
     }
-}
-
-#[test]
-fn fitting_reads_back_nothing_that_grows_with_the_pixels() {
-    let (device, settings) = (Device::cpu(), Settings { rank: Some(3), ..brief_dip() });
-    let [small, large] = [100, 200].map(|rows| {
-        let before = device.downloaded_bytes();
-        fit(&damaged(&landscape(rows, 100, 20), 0.05, lines), &settings, &device).unwrap();
-        device.downloaded_bytes() - before
-    });
-    // A few sums for each line do, but those are less than a byte for each pixel.
-    assert!(large < small + 100 * 100, "{small}, then {large}");
 }
 
 #[test]

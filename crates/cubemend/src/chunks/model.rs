@@ -70,9 +70,10 @@ impl SceneModel {
         options.install(|| {
             let run = Run::new(options);
             let (scene, _) = self.survey(chunk, &run)?;
-            let lines =
-                self.has_unseen_stripes().then(|| repair::line_sums(&scene, &self.model, &run));
             let own = Shape { rows, cols, ..scene.header().shape };
+            let lines = self
+                .has_unseen_stripes()
+                .then(|| repair::line_sums(&scene, own, &self.model, &run));
             let means =
                 self.outline.overview_factor.map(|factor| Means::of(&scene, own, factor, &run));
             let sums =
@@ -154,7 +155,8 @@ impl SceneModel {
     }
 
     fn has_unseen_stripes(&self) -> bool {
-        self.model.has_stripes() && self.outline.totals.shape.pixels() > self.outline.sample_pixels
+        self.model.seeks_stripes()
+            && self.outline.totals.shape.pixels() > self.outline.sample_pixels
     }
 
     fn overview_shape(&self) -> Option<Shape> {

@@ -97,11 +97,13 @@ fn exercised(exercise: &Exercise, inputs: &Inputs) -> Result<Vec<f32>> {
     Ok(device.guard(|| device.download((exercise.run)(inputs)?))??)
 }
 
-/// The default repair of the exercises' own spectra.
+/// The default repair of the exercises' own planes, with their holes.
 fn repaired(device: DeviceChoice, trial: &Trial) -> Result<Vec<f32>> {
     let ([rows, cols, bands], cpu) = (trial.size, Device::cpu());
     // An offset makes the values twenty times the noise.
-    let values = cpu.download(Inputs::new([bands, rows, cols], &cpu).spectra + 20.0)?;
+    let Inputs { planes: [planes, _], seen, .. } = Inputs::new([bands, rows, cols], &cpu);
+    let is_lost = seen.equal_elem(0.0).expand(planes.dims());
+    let values = cpu.download((planes + 20.0).mask_fill(is_lost, f32::NAN).permute([1, 2, 0]))?;
     let options = Options::new().device(device).training_steps(trial.training_steps);
     let repaired = crate::inpaint(Cube::new(trial.size, values), &options)?;
     // A repair goes on with the CPU when a GPU fails, and says why in a warning.

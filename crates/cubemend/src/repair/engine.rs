@@ -5,7 +5,7 @@ use std::mem;
 use cubemend_compute::{Device, DeviceChoice};
 use cubemend_cube::{Cube, NoData, Observation, SampleType, Samples, Shape};
 use cubemend_io::{Header, Source};
-use cubemend_solver::{LineSums, Model, Monitor, Repaired, Settings};
+use cubemend_solver::{Model, Monitor, Repaired, Settings};
 
 use super::mosaic::Mosaic;
 use super::state::History;
@@ -58,10 +58,6 @@ impl<'a> Engine<'a> {
         self.persist(None, |device, _| {
             Ok(Model::fit(crops, positions, settings, device, &monitor)?)
         })
-    }
-
-    pub fn line_sums(&mut self, model: &Model, tile: &Observation) -> Result<LineSums> {
-        self.persist(None, |device, _| Ok(model.line_sums(tile.clone(), device)?))
     }
 
     /// Replaces the cube of `tile` with its repair, and gives the flags of what changed.

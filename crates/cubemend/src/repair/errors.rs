@@ -7,7 +7,6 @@ use std::path::Path;
 
 use cubemend_cube::{Cube, NoData, SampleType, Samples, Window};
 use cubemend_io::Header;
-use cubemend_solver::change::REPLACED;
 
 use super::Outcome;
 use super::engine::Engine;
@@ -63,13 +62,9 @@ pub(crate) fn estimate(
     for (index, tile) in tiling.tiles().enumerate() {
         run.advance(Stage::Errors, 0.5 + 0.5 * index as f32 / count as f32)?;
         let piece = scene.read(tile.window)?;
-        let mut errors = engine.persist(None, |device, _| {
+        let errors = engine.persist(None, |device, _| {
             Ok(model.errors(&calibration, piece.observation.clone(), keep_observed, device)?)
         })?;
-        let share = run.options.recipe.solver.kept_noise();
-        if share > 0.0 && !keep_observed {
-            allow_for_kept_noise(&mut errors, share, scene, &piece, outcome)?;
-        }
         mosaic.push(
             as_stored(scene, &piece, &errors, tile.kept, keep_observed),
             &[],
@@ -77,27 +72,6 @@ pub(crate) fn estimate(
         )?;
     }
     Ok(mosaic)
-}
-
-/// Raises the `errors` of a piece's samples to the `share` of the noise that they have kept.
-fn allow_for_kept_noise(
-    errors: &mut Cube,
-    share: f32,
-    scene: &Scene,
-    piece: &Piece,
-    outcome: &Outcome,
-) -> Result<()> {
-    let (flags, noise) = (outcome.mosaic.flags(piece.window)?, &outcome.model.findings().noise);
-    let pixels = piece.observation.cube.spectra().zip(flags.chunks(scene.header().shape.bands));
-    for (errors, (values, flags)) in errors.spectra_mut().zip(pixels) {
-        for (index, &band) in scene.bands().iter().enumerate() {
-            let is_measured = !values[index].is_nan() && flags[band] & REPLACED == 0;
-            if let Some(level) = noise[index].filter(|_| is_measured) {
-                errors[index] = errors[index].max(share * level);
-            }
-        }
-    }
-    Ok(())
 }
 
 /// The `errors` of `part` of a piece, in stored units. What the repair leaves alone has none.

@@ -21,7 +21,7 @@ use std::slice;
 use cubemend_compute::Device;
 use cubemend_cube::{Cube, Observation, Samples, Window};
 use cubemend_io::{Header, Source};
-use cubemend_solver::{LineSums, Model, Settings, unused_settings};
+use cubemend_solver::{Model, Settings, unused_settings};
 
 pub(crate) use changes::Changes;
 use engine::Engine;
@@ -31,6 +31,7 @@ use plan::Plan;
 pub(crate) use shared::SharedModel;
 use state::StoredTiles;
 pub(crate) use state::{History, StateFile};
+pub(crate) use stripes::line_sums;
 pub(crate) use tally::Tally;
 use tiling::Tiling;
 
@@ -72,7 +73,7 @@ pub(crate) fn repair(
     let begun = state.map(|state| state.reopen(&identity, run)).transpose()?.flatten();
     let (tiling, mut stored) = begun.unzip();
     let model = match shared {
-        Some(shared) => shared.for_scene(scene, &mut engine, run)?,
+        Some(shared) => shared.for_scene(scene, run)?,
         None => fit_to_scene(scene, &mut engine, run)?,
     };
     let plan = Plan::new(scene, model, tiling, engine.device(), run);
@@ -86,11 +87,6 @@ pub(crate) fn repair(
 #[cfg(feature = "cli")]
 pub(crate) fn diagnose(scene: &Scene, run: &Run) -> Result<Model> {
     fit_to_scene(scene, &mut Engine::for_scene(scene.header().shape, run)?, run)
-}
-
-/// What a `part` of the scene that `model` was fitted to says of its stripes.
-pub(crate) fn line_sums(part: &Scene, model: &Model, run: &Run) -> Result<LineSums> {
-    stripes::line_sums(part, model, &mut Engine::open(run)?, run)
 }
 
 /// Fits one model to the `parts` of a scene that is never seen whole.
@@ -123,8 +119,8 @@ pub(crate) fn nothing_observed() -> Error {
 
 fn fit_to_scene(scene: &Scene, engine: &mut Engine, run: &Run) -> Result<Model> {
     let mut model = fit(slice::from_ref(scene), engine, run)?;
-    if model.has_stripes() && scene.header().shape.pixels() > scene.sample_pixels(run) {
-        model.refit_stripes(&stripes::line_sums(scene, &model, engine, run)?);
+    if model.seeks_stripes() && scene.header().shape.pixels() > scene.sample_pixels(run) {
+        model.refit_stripes(&stripes::line_sums(scene, scene.header().shape, &model, run)?);
     }
     Ok(model)
 }
@@ -147,13 +143,34 @@ fn fit_to_crops(
     run: &Run,
 ) -> Result<Model> {
     let settings = &run.options.recipe.solver;
-    // The share of the noise is no setting of a method: it holds for all of them.
-    for name in unused_settings(&Settings { denoise: None, ..settings.clone() }) {
+    check_room(crops)?;
+    for name in unused_settings(settings) {
         let option = name.replace("ablation", "ablate").replace('_', "-");
         run.warn(format!("--{option} has no effect on {} with these settings", settings.method));
     }
     let noise = settings.noise.map(|noise| (f64::from(noise) * first.units().scale()) as f32);
-    engine.fit(crops, &first.band_positions(), &Settings { noise, ..settings.clone() })
+    let model =
+        engine.fit(crops, &first.band_positions(), &Settings { noise, ..settings.clone() })?;
+    crate::report::warnings(model.findings(), first.bands()).for_each(|warning| run.warn(warning));
+    Ok(model)
+}
+
+/// Refuses `crops` whose fit this machine has no memory for. That grows with the square of the bands.
+fn check_room(crops: &[Observation]) -> Result<()> {
+    let pixels = crops.iter().map(|crop| crop.cube.shape().pixels()).sum();
+    let bands = crops.first().map_or(0, |crop| crop.cube.shape().bands);
+    let bytes = Model::bytes_to_fit(pixels, bands);
+    // Memory that is only reserved costs nothing. Without the hint, the compiler would not even ask.
+    let mut room = Vec::<u8>::new();
+    let reserved = room.try_reserve_exact(bytes.try_into().unwrap_or(usize::MAX));
+    std::hint::black_box(&room);
+    reserved.map_err(|_| {
+        let cause = format!(
+            "a model of {bands} bands needs {} MiB of memory, which this machine will not give; repair fewer at a time with --bands",
+            bytes >> 20
+        );
+        Error::new(ErrorKind::Input, cause)
+    })
 }
 
 /// Only the `own` pixels count in the tally.

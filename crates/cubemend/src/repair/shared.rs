@@ -95,14 +95,14 @@ impl SharedModel {
     }
 
     /// The model, with the stripes of `scene`.
-    pub(super) fn for_scene(&self, scene: &Scene, engine: &mut Engine, run: &Run) -> Result<Model> {
+    pub(super) fn for_scene(&self, scene: &Scene, run: &Run) -> Result<Model> {
         if !scene.has_observations() {
             return Err(nothing_observed());
         }
         let mut model = self.model.clone();
         let is_seen_whole = |it: &Member| it.origin == scene.origin() && it.is_seen_whole;
-        if model.has_stripes() && !self.members.iter().any(is_seen_whole) {
-            model.refit_stripes(&stripes::line_sums(scene, &model, engine, run)?);
+        if model.seeks_stripes() && !self.members.iter().any(is_seen_whole) {
+            model.refit_stripes(&stripes::line_sums(scene, scene.header().shape, &model, run)?);
         }
         Ok(model)
     }

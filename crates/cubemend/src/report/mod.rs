@@ -15,7 +15,7 @@ use serde::Serialize;
 
 pub(crate) use chunks::{Account, Totals};
 use done::Done;
-pub(crate) use sensor::Measured;
+pub(crate) use sensor::{Measured, warnings};
 
 use crate::options::Recipe;
 use crate::repair::{History, Outcome, SharedModel};

@@ -46,6 +46,12 @@ impl Display for Contents {
         if let Some(path) = &self.quality_file {
             f.line("hint", format_args!("--mask {path} would fill what the mission has flagged"))?;
         }
+        if output_type == self.sample_type && self.rounds_weak_signals() {
+            f.line(
+                "hint",
+                "--output-type float32 would keep weak signals that whole numbers round away",
+            )?;
+        }
         // Faulty lines are mostly the stripes, if those have been corrected.
         let mut defects = self.defects;
         if self.measured.has_stripes() && !self.settings.keep_observed {
@@ -59,6 +65,13 @@ impl Display for Contents {
 }
 
 impl Contents {
+    /// A signal that is weaker than the noise is shrunk with it, to as little as a twentieth.
+    fn rounds_weak_signals(&self) -> bool {
+        let levels = self.measured.noise_levels();
+        let is_fine = levels.get(levels.len() / 2).is_some_and(|noise| noise / 20.0 < 0.5);
+        is_fine && !self.sample_type.is_float() && !self.settings.keeps_noise()
+    }
+
     fn write_damage(&self, f: &mut Formatter<'_>) -> fmt::Result {
         let missing = &self.missing;
         if self.settings.detect {

@@ -59,7 +59,7 @@ mod tests {
     #[test]
     fn a_fill_is_repeated_on_the_edge_and_inside_of_a_scene_that_does_not_repeat_itself() {
         let edge = || spectra([0; 10].into_iter().chain(1..20));
-        let find = |inside| Border::find(&Sample { inside, edge: edge() });
+        let find = |inside| Border::find(&Sample { inside, edge: edge(), places: Vec::new() });
         assert_eq!(find(spectra((20..90).chain([0]))), spectra([0]).pop().map(Border));
         assert_eq!(find(spectra(20..90)), None, "a stuck first column");
         assert_eq!(find(spectra((0..90).map(|at| at % 9))), None, "classes without noise");

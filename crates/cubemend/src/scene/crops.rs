@@ -2,7 +2,9 @@
 
 use cubemend_cube::{Observation, Window};
 use cubemend_solver::Model;
+use rayon::prelude::*;
 
+use super::sample::Sample;
 use super::{Scene, memory};
 use crate::Result;
 use crate::run::Run;
@@ -25,13 +27,13 @@ impl Scene {
     /// The whole scene if it has no more pixels than that, else crops from all over it.
     pub fn crops(&self, run: &Run) -> Result<Vec<Observation>> {
         let (pixels, side) = (self.sample_pixels(run), Model::CROP_SIDE);
-        let bounds = self.header().shape.window();
-        let observed =
-            |row, col| (!self.is_unwanted(row, col)).then(|| self.survey.pixel(row, col).observed);
-        let live_bands = self.survey.bands.iter().filter(|band| band.observed > 0).count();
-        let mut windows = crop_windows(bounds, pixels, side, live_bands, observed);
+        let (bounds, mut windows) =
+            (self.header().shape.window(), self.sample_windows(pixels, side));
         let count = windows.len();
         let read = |&window: &Window| Ok(self.read(window)?.observation);
+        let around = |(row, col): (usize, usize)| {
+            square(bounds, row.saturating_sub(side / 2), col.saturating_sub(side / 2), side)
+        };
         let mut crops = windows.iter().map(read).collect::<Result<Vec<_>>>()?;
 
         // The solver takes a band that no crop shows for empty, and models a glimpse of one badly.
@@ -42,15 +44,71 @@ impl Scene {
             let wanted = if crops.len() < 2 * count { side * side / 4 } else { 1 };
             let is_shown = windows.iter().any(|window| window.index_of(row, col).is_some());
             if seen[index] < band.observed.min(wanted) && !is_shown {
-                let [top, left] = [row, col].map(|at| at.saturating_sub(side / 2));
-                let window = square(bounds, top, left, side);
+                let window = around((row, col));
                 let crop = read(&window)?;
                 count_observed(&crop, &mut seen);
                 windows.push(window);
                 crops.push(crop);
             }
         }
+
+        // A material that no crop shows would be no part of the model.
+        for _ in 0..count / 4 {
+            let Some(window) = self.strangest_place(&crops, &windows).map(around) else { break };
+            crops.push(read(&window)?);
+            windows.push(window);
+        }
         Ok(crops)
+    }
+
+    /// The place of the surveyed spectrum that is least like any in the `crops`, which show these
+    /// `windows`, if it is far less so than most are.
+    fn strangest_place(&self, crops: &[Observation], windows: &[Window]) -> Option<(usize, usize)> {
+        /// How many times the distance of nine in ten makes a spectrum strange.
+        const FAR: f64 = 4.0;
+        /// About this many pixels of each crop stand for it. It is prime, so they fall in no column.
+        const STEP: usize = 127;
+        let stored = |spectrum: &[f32]| -> Vec<f64> {
+            spectrum
+                .iter()
+                .enumerate()
+                .map(|(index, &value)| self.units().stored(index, value))
+                .collect()
+        };
+        let known: Vec<_> =
+            crops.iter().flat_map(|crop| crop.cube.spectra().step_by(STEP)).map(stored).collect();
+        let distance = |spectrum: &Vec<f64>| {
+            let to = |other: &Vec<f64>| {
+                let gaps = spectrum
+                    .iter()
+                    .zip(other)
+                    .map(|(a, b)| (a - b).abs())
+                    .filter(|gap| !gap.is_nan());
+                let (sum, count) =
+                    gaps.fold((0.0, 0.0), |(sum, count), gap| (sum + gap, count + 1.0));
+                sum / count
+            };
+            known.iter().map(to).fold(f64::NAN, f64::min)
+        };
+        let Sample { inside, places, .. } = &self.survey.sample;
+        let is_wanted = |&(row, col): &(usize, usize)| !self.is_unwanted(row, col);
+        let found = inside
+            .par_iter()
+            .map(distance)
+            .zip(places)
+            .filter(|(it, place)| !it.is_nan() && is_wanted(place));
+        let mut found: Vec<(f64, &(usize, usize))> = found.collect();
+        found.sort_by(|a, b| b.0.total_cmp(&a.0));
+        let usual = found.get(found.len() / 10)?.0;
+        let is_unseen = |&&(row, col): &&(usize, usize)| {
+            windows.iter().all(|it| it.index_of(row, col).is_none())
+        };
+        found
+            .into_iter()
+            .take_while(|it| it.0 > FAR * usual)
+            .map(|it| it.1)
+            .find(is_unseen)
+            .copied()
     }
 }
 

@@ -47,7 +47,7 @@ pub(super) fn spots(
         if let Some(model) = &model {
             units.level(&mut cube);
             let tile = Observation { origin: Some([window.row, window.col]), ..cube.into() };
-            let places = model.outliers(tile, &device)?.into_iter();
+            let places = model.outliers(tile).into_iter();
             let places =
                 places.map(|at| (at / bands / window.cols, at / bands % window.cols, at % bands));
             let is_new = |&(row, col, _): &(usize, usize, usize)| {
@@ -86,7 +86,7 @@ fn sensor_model(
     let positions: Vec<f64> = (0..bands).map(|band| band as f64).collect();
     match Model::fit(crops, &positions, &settings, device, &run.monitor(Stage::Detect, 0, 1)) {
         Err(cubemend_solver::Error::NothingObserved) => Ok(None),
-        fitted => Ok(Some(fitted?).filter(Model::finds_outliers)),
+        fitted => Ok(Some(fitted?).filter(Model::seeks_outliers)),
     }
 }
 

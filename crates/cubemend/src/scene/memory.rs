@@ -29,5 +29,5 @@ fn only_many_bands_or_little_memory_shrink_the_sample() {
     for (bands, mebibytes) in [(100, 1), (285, 400), (425, 1024), (2048, 2048)] {
         assert_eq!(pixels(bands, mebibytes), Model::SAMPLE_PIXELS, "{bands} bands");
     }
-    assert_eq!([pixels(2048, 1024), pixels(2048, 1)], [4 * 4096, 2 * 4096]);
+    assert_eq!([pixels(2048, 1024), pixels(2048, 1)], [3 * 4096, 2 * 4096]);
 }

@@ -18,6 +18,8 @@ pub(super) type Spectrum = Vec<f64>;
 #[derive(Default)]
 pub(super) struct Sample {
     pub inside: Vec<Spectrum>,
+    /// The row and column of each of those.
+    pub places: Vec<(usize, usize)>,
     /// From the outermost rows and columns.
     pub edge: Vec<Spectrum>,
 }
@@ -38,6 +40,7 @@ impl Sample {
             };
             if is_taken && values.iter().any(|value| !value.is_nan()) {
                 list.push(input.stored(&reading.samples, pixel, values).collect());
+                sample.places.extend((!is_edge).then_some((row, col)));
             }
         }
         sample
@@ -45,6 +48,7 @@ impl Sample {
 
     pub fn append(&mut self, other: Self) {
         self.inside.extend(other.inside);
+        self.places.extend(other.places);
         self.edge.extend(other.edge);
     }
 

@@ -1,6 +1,6 @@
 //! Any one of the baselines.
 
-use burn::tensor::Tensor;
+use cubemend_cube::Cube;
 use serde::{Deserialize, Serialize};
 
 use super::{deepred, dip, fasthyin, lrtv, pnp_dip};
@@ -8,7 +8,6 @@ use crate::context::Context;
 use crate::error::Result;
 use crate::methods::problem::{Measurements, UnitRange};
 use crate::net::{Training, UNetConfig};
-use crate::spectral::SpectralModel;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Config {
@@ -24,32 +23,35 @@ pub(crate) enum Config {
 pub(crate) struct Baseline {
     range: UnitRange,
     /// FastHyIn's subspace. The others use its rank at most.
-    subspace: SpectralModel,
+    subspace: fasthyin::Subspace,
 }
 
 impl Baseline {
     pub fn new(measured: &Measurements, noise: &[f32], rank: usize) -> Self {
-        Self { range: measured.range, subspace: fasthyin::subspace(&measured.moments, noise, rank) }
+        Self {
+            range: measured.range,
+            subspace: fasthyin::Subspace::new(&measured.moments, noise, rank),
+        }
     }
 
     pub fn repair(
         &self,
         config: &Config,
-        spectra: &Tensor<3>,
+        cube: &Cube,
         background: &[bool],
         context: Context,
-    ) -> Result<Tensor<3>> {
+    ) -> Result<Cube> {
         let (problem, net) =
-            (|| self.range.pose(spectra), UNetConfig::published(spectra.dims()[2]));
+            (|| self.range.pose(cube, context.device), UNetConfig::published(cube.shape().bands));
         let planes = match config {
             Config::FastHyIn => {
-                return fasthyin::solve(&self.subspace, spectra, background, context);
+                return self.subspace.solve(cube, background, context);
             }
             Config::Lrtv(config) => config.solve(&problem(), self.subspace.rank(), context)?,
             Config::Dip(training) => dip::solve(&problem(), &net, *training, context)?,
             Config::DeepRed(config) => config.solve(&problem(), &net, context)?,
             Config::PnpDip(config) => config.solve(&problem(), &net, context)?,
         };
-        Ok(self.range.restore(planes))
+        self.range.restore(planes, context.device)
     }
 }

@@ -1,10 +1,11 @@
 //! Where the iteration starts: one sparse step on the observed pixels, and a spline through them.
 
 use burn::tensor::Tensor;
-use cubemend_compute::{Eigenimages, spline};
+use cubemend_compute::spline;
 
 use crate::context::Context;
 use crate::error::Result;
+use crate::spectral::Eigenimages;
 use crate::steps::Step;
 use crate::steps::sparse::{Atoms, SpatialCoder, SpatialConfig};
 

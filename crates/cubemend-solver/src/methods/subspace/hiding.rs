@@ -36,19 +36,15 @@ impl Gaps {
         &self.lost
     }
 
-    /// The same, pixel by pixel.
+    /// Whether any sample is missing whose fill is wanted.
+    pub fn has_holes(&self) -> bool {
+        self.spectra().zip(&self.background).any(|(lost, outside)| !outside && lost.contains(&true))
+    }
+
+    /// For each pixel, which of its samples are missing.
     pub fn spectra(&self) -> impl Iterator<Item = &[bool]> {
         self.lost.chunks_exact(self.shape.bands)
     }
-}
-
-/// The samples of a crop that are hidden in one round.
-#[derive(Default)]
-pub(super) struct Hidden {
-    /// The pixels that may have any.
-    pub pixels: Vec<usize>,
-    /// For each band of each of those, 1 if it is hidden and else 0.
-    pub samples: Vec<f32>,
 }
 
 /// The real holes of a scene's crops.
@@ -75,22 +71,17 @@ impl<'a> Holes<'a> {
         (!sources.is_empty()).then_some(Self { sources, thinning })
     }
 
-    /// Hides observed samples of a crop, in the pattern of the holes.
-    pub fn hide_samples(&self, crop: &Gaps, rng: &mut Rng) -> Hidden {
+    /// The places of observed samples of a crop to hide, in the pattern of the holes.
+    pub fn hide_samples(&self, crop: &Gaps, rng: &mut Rng) -> Vec<usize> {
         let Shape { rows, cols, bands } = crop.shape;
-        let (mut hidden, mut places) = (Hidden::default(), vec![None; rows * cols]);
+        let (mut is_lost, mut hidden) = (crop.lost.clone(), Vec::new());
         self.overlay([rows, cols], rng, |pixel, pattern| {
-            let place = *places[pixel].get_or_insert_with(|| {
-                hidden.pixels.push(pixel);
-                hidden.samples.resize(hidden.pixels.len() * bands, 0.0);
-                hidden.pixels.len() - 1
-            });
-            let samples =
-                hidden.samples[place * bands..].iter_mut().zip(&crop.lost[pixel * bands..]);
-            let new = samples
-                .zip(pattern)
-                .filter(|((hides, lost), wanted)| **wanted && !**lost && **hides == 0.0);
-            new.map(|((hides, _), _)| *hides = 1.0).count() as f32 / bands as f32
+            let before = hidden.len();
+            let wanted = (pixel * bands..).zip(pattern).filter(|(_, is_wanted)| **is_wanted);
+            hidden.extend(
+                wanted.map(|(at, _)| at).filter(|&at| !std::mem::replace(&mut is_lost[at], true)),
+            );
+            f32::from(hidden.len() > before)
         });
         hidden
     }

@@ -1,12 +1,13 @@
 //! The loop, made ready for one stack of eigenimages.
 
-use cubemend_compute::{DataTerm, Eigenimages, NlBayes};
+use cubemend_compute::{DataTerm, NlBayes};
 
 use super::config::Config;
 use super::first_guess::FirstGuess;
 use crate::admm::State;
 use crate::context::Context;
 use crate::error::Result;
+use crate::spectral::Eigenimages;
 use crate::steps::Step;
 use crate::steps::sparse::{Atoms, NonLocalCoder, SpatialCoder};
 

@@ -1,73 +1,82 @@
 //! Fitting the default method to a scene, and running it on a tile.
 
 use burn::tensor::Tensor;
-use cubemend_compute::{Eigenimages, MAX_GUIDES, Threshold, spline};
+use cubemend_compute::{MAX_GUIDES, spline};
 use serde::{Deserialize, Serialize};
 
 use super::config::{Config, Prior};
-use super::error_map::{Calibration, ModelError, ScoreError, patchy_bands};
-use super::fill_error::fill_error;
 use super::first_guess::FirstGuess;
 use super::hiding::Gaps;
 use super::setup::Setup;
 use super::training;
+use super::uncertainty::Calibration;
 use crate::admm::Residuals;
 use crate::context::Context;
 use crate::error::Result;
 use crate::findings::FillError;
-use crate::settings::Dictionary;
-use crate::spectral::{self, SpectralConfig, SpectralModel};
+use crate::sensor::{self, Sensor};
+use crate::settings::{Dictionary, Faults};
+use crate::spectral::{
+    Eigenimages, Field, Spectra, SpectralConfig, SpectralModel, download_planes,
+};
 use crate::steps::correction::CorrectionNet;
-use crate::steps::low_rank::Svt;
+use crate::steps::low_rank::SceneSvt;
 use crate::steps::sparse::{self, Atoms, SpatialCoder, SpatialConfig};
 use crate::steps::{NoPrior, Step};
 use crate::tensors::total;
 
-/// What the iteration needs to know of a scene.
+/// What the default method knows of a scene.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Subspace {
+    pub sensor: Sensor,
+    pub field: Field,
     pub spectral: SpectralModel,
     atoms: Option<Atoms>,
     /// `None` for LRS-PnP, and for a scene with no holes to learn the filling of.
     net: Option<CorrectionNet>,
+    /// `None` until it is needed, if the crops had nothing to fill.
+    pub(super) calibration: Option<Calibration>,
+}
+
+/// The scene's model and the sensor's, and the eigenimages that follow from them.
+pub(crate) fn fit_scene(
+    crops: Vec<Spectra>,
+    known: SpectralConfig,
+    (ignored, sparse): (Faults, SpatialConfig),
+    context: Context,
+) -> Result<(sensor::Fit, SpectralModel)> {
+    let fit = sensor::fit(crops, known.noise, ignored, context.part(0.0..0.8))?;
+    let context = context.part(0.8..1.0);
+    let denoise =
+        |images: &Eigenimages| FirstGuess { sparse, atoms: None }.of(images, context.silent());
+    let (weighed, level) = ((&fit.crops[..], &fit.weights[..]), fit.sensor.white_equivalent());
+    let spectral =
+        SpectralModel::fit(&fit.components, weighed, level, known.rank, denoise, context)?;
+    Ok((fit, spectral))
 }
 
 impl Subspace {
-    /// The spectral model alone.
-    pub fn spectral(
-        crops: &[Tensor<3>],
-        known: SpectralConfig,
-        sparse: SpatialConfig,
-        context: Context,
-    ) -> Result<SpectralModel> {
-        spectral::fit(
-            crops,
-            known,
-            |images| FirstGuess { sparse, atoms: None }.of(images, context),
-            context,
-        )
-    }
-
     /// `gaps` says what each of the `crops` lacks.
     pub fn fit(
-        crops: &[Tensor<3>],
+        crops: Vec<Spectra>,
         gaps: &[Gaps],
         known: SpectralConfig,
         config: &Config,
         context: Context,
     ) -> Result<(Self, FillError)> {
         let trains = config.prior == Prior::Network;
-        let training = context.part(0.1..0.9);
-        let (context, estimating) = match trains {
-            true => (context.part(0.0..0.1), context.part(0.9..1.0)),
-            false => (context.part(0.0..0.5), context.part(0.5..1.0)),
+        let training = context.part(0.2..0.9);
+        let (context, checking) = match trains {
+            true => (context.part(0.0..0.2), context.part(0.9..1.0)),
+            false => (context.part(0.0..0.6), context.part(0.6..1.0)),
         };
-        let spectral = Self::spectral(crops, known, config.sparse, context.part(0.0..0.8))?;
+        let (sensor::Fit { sensor, field, crops, .. }, spectral) =
+            fit_scene(crops, known, (config.ignored, config.sparse), context.part(0.0..0.9))?;
         let images: Vec<Eigenimages> =
             crops.iter().map(|crop| spectral.project(crop, context.device)).collect();
         let atoms = match config.dictionary {
             Dictionary::Learned => {
-                Some(learn_atoms(&images, config.sparse.patch, context.part(0.8..1.0))?)
+                Some(learn_atoms(&images, config.sparse.patch, context.part(0.9..1.0))?)
             }
             Dictionary::Dct => None,
         };
@@ -75,34 +84,39 @@ impl Subspace {
             true => training::train(&spectral, atoms.as_ref(), &images, gaps, config, training)?,
             false => None,
         };
-        let solver = Self { spectral, atoms, net };
-        let solve =
-            |images: &Eigenimages| Ok(solver.iterate(images, config, estimating.silent())?.0);
-        let mut error = fill_error(&solver.spectral, solve, crops, gaps, estimating)?;
-        if let (FillError::Rmse(rmse), false) = (&mut error, patchy_bands(gaps).is_empty()) {
-            let (_, besides) =
-                solver.model_error(crops, gaps, (known, config), estimating.silent())?;
-            *rmse = f64::from(*rmse).hypot(besides.sqrt()) as f32;
+        drop(images);
+        let mut solver = Self { sensor, field, spectral, atoms, net, calibration: None };
+        if !gaps.iter().any(Gaps::has_holes) {
+            return Ok((solver, FillError::NothingMissing));
         }
-        Ok((solver, error))
+        let calibration = solver.check(&crops, gaps, config, checking)?;
+        solver.sensor.interpolates = calibration.fills.prefers_interpolation;
+        let error = solver.fill_error(&calibration, crops, gaps, config, checking.silent())?;
+        Ok((Self { calibration: Some(calibration), ..solver }, error))
     }
 
     pub fn has_network(&self) -> bool {
         self.net.is_some()
     }
 
+    /// Samples that are sound keep the share `kept_noise` of their noise.
     pub fn repair(
         &self,
-        spectra: &Tensor<3>,
+        spectra: Spectra,
         config: &Config,
+        kept_noise: f32,
         context: Context,
-    ) -> Result<(Tensor<3>, Vec<Residuals>)> {
-        let images = self.spectral.project(spectra, context.device);
-        let (x, history) = self.iterate(&images, config, context.part(0.0..0.95))?;
-        Ok((self.spectral.reconstruct(&x, spectra, context.device)?, history))
+    ) -> Result<(Spectra, Vec<Residuals>)> {
+        let mut screened = self.sensor.screen(&self.field, spectra);
+        context.part(0.0..0.15).done()?;
+        let images = self.spectral.project(&screened.spectra, context.device);
+        let (x, history) = self.iterate(&images, config, context.part(0.15..0.9))?;
+        drop(images);
+        self.spectral.reconstruct(&download_planes(x, context.device)?, &mut screened.spectra);
+        Ok((self.sensor.restore(screened, kept_noise), history))
     }
 
-    fn iterate(
+    pub(super) fn iterate(
         &self,
         images: &Eigenimages,
         config: &Config,
@@ -112,9 +126,8 @@ impl Subspace {
             Setup::new(images, self.atoms.as_ref(), config, context)?;
         context.part(0.0..0.2).done()?;
         let holes: Tensor<3> = 1.0 - images.seen();
-        // Unit noise gives a plane the squared singular value `pixels`.
-        let pixels = holes.shape().num_elements() as f32;
-        let low_rank = Svt(Threshold::Reweighted((config.svt_weight * pixels).sqrt()));
+        let low_rank =
+            SceneSvt { variances: self.spectral.variances.clone(), weight: config.svt_weight };
         let mut prior: Box<dyn Step> = match &self.net {
             Some(net) if total(holes.clone(), context.device)? > 0.0 => {
                 Box::new((net.step(holes, config.network.weight), low_rank))
@@ -129,62 +142,13 @@ impl Subspace {
             context.part(0.2..1.0),
         )
     }
-}
 
-/// How far to trust a repair.
-impl Subspace {
-    pub fn calibrate(
+    pub(super) fn guess(
         &self,
-        crops: &[Tensor<3>],
-        gaps: &[Gaps],
-        (known, config): (SpectralConfig, &Config),
-        context: Context,
-    ) -> Result<Calibration> {
-        let (spectral, quiet) = (&self.spectral, context.silent());
-        let guess = |images: &Eigenimages| self.guess(images, config, quiet);
-        let solve = |images: &Eigenimages| Ok(self.iterate(images, config, quiet)?.0);
-        let images: Vec<_> =
-            crops.iter().map(|crop| spectral.project(crop, context.device)).collect();
-        let scores = ScoreError::fit(&spectral.variances, [&guess, &solve], &images, gaps, quiet)?;
-        let (model, _) = self.model_error(crops, gaps, (known, config), context)?;
-        Ok(Calibration { scores, model })
-    }
-
-    /// See [`Calibration::errors`].
-    pub fn errors(
-        &self,
-        calibration: &Calibration,
-        (spectra, kept): (&Tensor<3>, Option<f32>),
+        images: &Eigenimages,
         config: &Config,
         context: Context,
-    ) -> Result<[Tensor<3>; 2]> {
-        let guess = |images: &Eigenimages| self.guess(images, config, context);
-        calibration.errors(&self.spectral, &guess, spectra, kept, context.device)
-    }
-
-    /// The error of the spectral model, and the mean square that it adds to the fill's.
-    fn model_error(
-        &self,
-        crops: &[Tensor<3>],
-        gaps: &[Gaps],
-        (known, config): (SpectralConfig, &Config),
-        context: Context,
-    ) -> Result<(ModelError, f64)> {
-        let (device, spectral) = (context.device, &self.spectral);
-        let guess = |model: &SpectralModel, crop: &Tensor<3>| {
-            self.guess(&model.project(crop, device), config, context.silent())
-        };
-        let refit = |crops: &[Tensor<3>], context: Context| {
-            let model = Self::spectral(crops, known, config.sparse, context)?;
-            crops.iter().map(|crop| Ok(model.synthesise(&guess(&model, crop)?, device))).collect()
-        };
-        let guesses = crops.iter().map(|crop| guess(spectral, crop)).collect::<Result<Vec<_>>>()?;
-        let error = ModelError::fit(spectral, &refit, [crops, &guesses], gaps, context)?;
-        let in_holes = error.in_holes(spectral, [crops, &guesses], gaps, device)?;
-        Ok((error, in_holes))
-    }
-
-    fn guess(&self, images: &Eigenimages, config: &Config, context: Context) -> Result<Tensor<3>> {
+    ) -> Result<Tensor<3>> {
         FirstGuess { sparse: config.sparse, atoms: self.atoms.as_ref() }.of(images, context)
     }
 }

@@ -1,13 +1,14 @@
 //! A crop with more pixels hidden, for which the right answer is known, on its way through the loop.
 
 use burn::tensor::Tensor;
-use cubemend_compute::{Device, Eigenimages};
+use cubemend_compute::Device;
 
 use crate::context::{Context, Rng};
 use crate::error::Result;
 use crate::methods::subspace::config::Config;
 use crate::methods::subspace::hiding::{Gaps, Holes};
 use crate::methods::subspace::setup::Setup;
+use crate::spectral::Eigenimages;
 use crate::steps::Step;
 use crate::steps::correction::corrected;
 use crate::steps::sparse::Atoms;

@@ -1,7 +1,6 @@
 //! From the crops of a scene to a trained and validated net.
 
 use burn::tensor::Tensor;
-use cubemend_compute::Eigenimages;
 
 use super::batch::{Batch, Batches};
 use super::example::{self, Example, Role};
@@ -11,7 +10,7 @@ use crate::error::{Error, Result};
 use crate::methods::subspace::config::Config;
 use crate::methods::subspace::hiding::{Gaps, Holes};
 use crate::net::{Trainer, UNet, masked_mse};
-use crate::spectral::SpectralModel;
+use crate::spectral::{Eigenimages, SpectralModel};
 use crate::steps::correction::{Checkpoint, CorrectionNet};
 use crate::steps::sparse::Atoms;
 use crate::tensors::along;

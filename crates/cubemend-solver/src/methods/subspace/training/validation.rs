@@ -8,7 +8,7 @@ use cubemend_compute::Device;
 
 use super::example::{BLOCK, Example, Role, mask};
 use crate::error::Result;
-use crate::moments::cross_products;
+use crate::tensors::cross_products;
 
 /// For each eigenimage, the multiple of the net's correction to apply, from 0 to 1. `pairs` are the
 /// correction and the target of each example.
