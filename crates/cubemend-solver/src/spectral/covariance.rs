@@ -62,7 +62,18 @@ impl Covariance {
                 *deviation = root * (f64::from(value) - mean);
             }
         };
-        let matrix = linalg::gram(pixels.len(), bands, deviate) + unseen;
+        let seen = linalg::gram(pixels.len(), bands, deviate);
+        // A lost sample is no less certain than any sample of its band. Without this bound, the fit of a cube that
+        // lacks most of its samples could grow from round to round.
+        let share = |at: usize| {
+            (seen[(at, at)] * (1.0 / coverage[at] - 1.0).max(0.0) / unseen[(at, at)])
+                .min(1.0)
+                .sqrt()
+        };
+        let shares: Vec<f64> = (0..bands)
+            .map(|band| if unseen[(band, band)] > 0.0 { share(band) } else { 0.0 })
+            .collect();
+        let matrix = unseen.map_with_location(|i, j, value| value * shares[i] * shares[j]) + seen;
         let deviations = (pixels.len() <= bands).then(|| {
             let mut deviations = Matrix::zeros(bands, pixels.len());
             let columns = deviations.as_mut_slice().chunks_exact_mut(bands);
@@ -75,7 +86,10 @@ impl Covariance {
     /// The components, in units of this `noise`. No band counts as varying by less than its `floor`.
     pub fn components(&self, noise: Vector, floor: &Vector) -> Components {
         // A covariance is measured only in the pixels that have both of its bands.
-        let (bands, pixels) = (noise.len(), self.pixels * self.coverage.mean().powi(2));
+        // But estimates tell something too, and shrinkage is unsteady with about as many pixels as bands.
+        let bands = noise.len();
+        let pixels =
+            (self.pixels * self.coverage.mean().powi(2)).max(self.pixels.min(8.0 * bands as f64));
         let (values, vectors) = match &self.deviations {
             // The eigenvectors lie in the span of the pixels, which is the smaller problem.
             Some(deviations) => {

@@ -72,7 +72,8 @@ impl Lags {
                         (weights[pixel].min(weights[other]), products.iter_mut().zip(&mut squares));
                     for ((product, square), (a, b)) in sums.zip(of(pixel).iter().zip(of(other))) {
                         *product += weight * a * b;
-                        *square += weight * (a * a + b * b) / 2.0;
+                        // A lost sample has no residual, and so is no partner.
+                        *square += weight * f32::from(a * b != 0.0) * (a * a + b * b) / 2.0;
                     }
                 }
             }

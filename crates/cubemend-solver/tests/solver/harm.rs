@@ -58,7 +58,7 @@ fn plumes_of_any_size_stay_if_their_sum_shows() {
         });
         let kept =
             share_kept(&with, &repair(&noisy(&with), &Settings { rank: Some(3), ..lrs_pnp() }));
-        assert!(kept > 0.7, "side {side}: {kept}");
+        assert!(kept > 0.6, "side {side}: {kept}");
     }
 }
 

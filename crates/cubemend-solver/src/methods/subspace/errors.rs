@@ -11,6 +11,9 @@ use crate::findings::FillError;
 use crate::sensor::Screened;
 use crate::spectral::{Eigenimages, LOST, Pixel, Spectra};
 
+/// An outlier of more standard deviations than this is ever less likely to have been real.
+const PLAUSIBLE: f32 = 20.0;
+
 impl Subspace {
     /// The calibration from the fit, or else one from the `crops`.
     pub fn calibrate(
@@ -133,8 +136,9 @@ impl Subspace {
                 }
                 // An outlier that is kept is an error of known size. One that is replaced may have been real.
                 REPLACED => {
-                    let share = if are_kept { 1.0 } else { self.sensor.doubt(band) };
-                    *error + share * (given.values()[at] - estimate).powi(2)
+                    let square = (given.values()[at] - estimate).powi(2);
+                    let if_real = self.sensor.doubt(band) * square.min((PLAUSIBLE * noise).powi(2));
+                    *error + if are_kept { square } else { if_real }
                 }
                 _ => *error,
             };

@@ -44,7 +44,12 @@ impl State {
                 crop,
                 &weights::left_out_distances(&residuals, weights, total_weight),
             ));
-            images.push(as_samples(&residuals.gradients, marginal.as_slice()));
+            let mut image = as_samples(&residuals.gradients, marginal.as_slice());
+            image
+                .iter_mut()
+                .zip(&crop.flags)
+                .for_each(|(it, flag)| *it *= f32::from(flag & LOST == 0));
+            images.push(image);
             let beside = field.medians_beside(crop, &residuals.factors);
             field.condition(&mut residuals, &beside);
             let samples = as_samples(&residuals.gradients, conditional.as_slice());

@@ -56,11 +56,6 @@ impl Lines {
         rng: &mut Rng,
     ) {
         let searches = Search::along_axes(crops, rng);
-        self.waves = searches
-            .iter()
-            .filter_map(|it| Wave::fit(crops, it.axis, it.sharpest_frequency()?))
-            .collect();
-        self.waves.iter().for_each(|wave| crops.iter_mut().for_each(|crop| wave.remove(crop)));
         let fit = |direction: Direction| {
             let known =
                 self.patterns.iter().find(|it| it.direction.is_like(direction) && !it.is_empty());
@@ -80,6 +75,12 @@ impl Lines {
         };
         self.patterns =
             Search::slanted(&searches).into_iter().chain(Direction::AXES).filter_map(fit).collect();
+        // Slanted stripes would pass for a wave, so they go first.
+        self.waves = searches
+            .iter()
+            .filter_map(|it| Wave::fit(crops, it.axis, it.sharpest_frequency()?))
+            .collect();
+        self.waves.iter().for_each(|wave| crops.iter_mut().for_each(|crop| wave.remove(crop)));
     }
 
     /// Whether stripes are sought, which takes lines of a few pixels.
@@ -102,8 +103,8 @@ impl Lines {
     }
 
     pub fn remove(&self, spectra: &mut Spectra) {
-        self.waves.iter().for_each(|wave| wave.remove(spectra));
         self.patterns.iter().for_each(|pattern| pattern.remove(spectra));
+        self.waves.iter().for_each(|wave| wave.remove(spectra));
     }
 
     /// Gives the estimates of lost samples the stripes that measurements would have had.

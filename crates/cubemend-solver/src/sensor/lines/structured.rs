@@ -4,7 +4,7 @@
 
 use super::steps::Steps;
 use super::wiener::Errors;
-use crate::linalg::{MEDIAN_SQUARE, Matrix, Vector, median};
+use crate::linalg::{MEDIAN_SQUARE, Matrix, Vector, median, quantile};
 
 /// How many standard errors make a finding.
 const SIGNIFICANT: f64 = 6.0;
@@ -19,13 +19,19 @@ impl Steps {
         stripes
     }
 
-    /// The lines that have these `steps`, about a mean of zero.
+    /// The lines that have these `steps`, about a level of zero: that of most lines
+    /// if they agree closely, and else their mean.
     fn integrate(&self, step: impl Fn(usize) -> Vector) -> Matrix {
         let mut lines = Matrix::zeros(self.means.nrows(), self.weights.len() + 1);
         (0..self.weights.len())
             .for_each(|gap| lines.set_column(gap + 1, &(lines.column(gap) + step(gap))));
-        let mean = lines.column_mean();
-        lines.map_with_location(|band, _, value| value - mean[band])
+        for mut band in lines.row_iter_mut() {
+            let middle = median(band.iter().copied()).unwrap_or(0.0);
+            let most = quantile(band.iter().map(|it| (it - middle).abs()), 0.6).unwrap_or(0.0);
+            let level = if 5.0 * most < band.variance().sqrt() { middle } else { band.mean() };
+            band.add_scalar_mut(-level);
+        }
+        lines
     }
 
     /// A pattern that repeats every few lines, as the detectors of a scanner leave it.
@@ -129,8 +135,9 @@ impl Steps {
         (0..=gaps).map(share).collect()
     }
 
-    /// Forgets the few gaps whose steps are large and smooth along the spectrum. Those are the edges of
-    /// roads and layers, which independent stripes in each of their bands would explain as well.
+    /// Forgets the steps that are unusually large and smooth along the spectrum, but for the single bands
+    /// that stand out of them. They are the edges of roads and layers, which independent stripes in each of
+    /// their bands would explain as well.
     pub fn forget_edges(&mut self) {
         /// A stripe that all bands share has this many times the usual product in one gap of 1,500.
         const RARE: f64 = 25.0;
@@ -148,7 +155,16 @@ impl Steps {
             products[gap] > (RARE * usual).max(0.6 * self.means.column(gap).norm_squared())
         };
         let edges: Vec<usize> = (0..products.len()).filter(is_edge).collect();
-        edges.into_iter().for_each(|gap| self.weights[gap] = 0.0);
+        for gap in edges {
+            let step = self.means.column(gap).into_owned();
+            for band in 0..bands {
+                let around = step.as_slice()[band.saturating_sub(2)..bands.min(band + 3)].iter();
+                let smooth = median(around.copied()).unwrap_or(0.0);
+                let rough = step[band] - smooth;
+                self.means[(band, gap)] =
+                    if rough.abs() > smooth.abs() / 2.0 { rough } else { 0.0 };
+            }
+        }
     }
 
     /// The steps where a detector's modules meet. Unlike the edges of fields, they are the same all

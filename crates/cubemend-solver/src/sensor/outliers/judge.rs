@@ -30,15 +30,20 @@ impl Outliers {
         let is_smooth = |run: &[Offset]| !is_plain(run) && !is_abrupt(run, freed);
         // A pixel with a smooth feature, or with very many, is a rare material. Its other features of that size are real too.
         let is_broad = freed.runs().filter(|run| !is_plain(run)).flatten().count() > WIDEST;
-        let rarest = freed.runs().filter(|run| is_smooth(run)).map(height).fold(0.0, f32::max);
+        let rarest = freed.runs().filter(|run| is_smooth(run)).map(clearness).fold(0.0, f32::max);
         let is_fault = |run: &&[Offset]| {
             let is_real = is_smooth(run)
                 || (!is_plain(run)
-                    && (is_broad || height(run) < 4.0 * rarest || place.is_as_rough(run)));
+                    && (is_broad || clearness(run) < 4.0 * rarest || place.is_as_rough(run)));
             is_large(run) && !is_real && !place.shares(run, precision, is_plain(run))
         };
         freed.runs().filter(is_fault).flatten().map(|it| it.band).collect()
     }
+}
+
+/// How many standard errors the run stands out by.
+fn clearness(run: &[Offset]) -> f32 {
+    run.iter().map(|it| it.size.abs() / it.error).fold(0.0, f32::max)
 }
 
 fn height(run: &[Offset]) -> f32 {

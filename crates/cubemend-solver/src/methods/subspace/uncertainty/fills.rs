@@ -6,6 +6,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::super::hiding::{Gaps, Holes};
+use super::curvature::Curvature;
 use crate::change::FILLED;
 use crate::context::Rng;
 use crate::spectral::{Field, LOST, Spectra, interpolate};
@@ -19,6 +20,7 @@ const CLEARLY_BETTER: f64 = 0.9;
 pub(crate) struct FillCheck {
     /// For each band, the true squared error over the one that the field expects.
     factors: Vec<f32>,
+    curvatures: Vec<Curvature>,
     pub prefers_interpolation: bool,
 }
 
@@ -71,7 +73,11 @@ impl FillCheck {
             let factor = (ratios(it) + FEWEST_SAMPLES * usual) / (it.count + FEWEST_SAMPLES);
             beyond_chance(factor as f32, (it.count + FEWEST_SAMPLES) as f32)
         };
-        Self { factors: sums.iter().map(factor).collect(), prefers_interpolation }
+        Self {
+            factors: sums.iter().map(factor).collect(),
+            curvatures: Curvature::find(field, crops),
+            prefers_interpolation,
+        }
     }
 
     /// The variance of the estimate of each lost sample of a measured pixel, noise included.
@@ -81,6 +87,13 @@ impl FillCheck {
             .iter_mut()
             .zip(self.factors.iter().cycle())
             .for_each(|(it, factor)| *it *= factor);
+        for (pixel, variances) in variances.chunks_exact_mut(self.factors.len()).enumerate() {
+            for curvature in
+                self.curvatures.iter().filter(|it| spectra.flags(pixel)[it.band] & LOST != 0)
+            {
+                variances[curvature.band] += curvature.variance(spectra.spectrum(pixel));
+            }
+        }
         variances
     }
 }

@@ -5,6 +5,7 @@
 //! hidden samples. Both are then read off the damaged tile and its first guess, so the map needs no
 //! repair at hand.
 
+mod curvature;
 mod fills;
 mod scores;
 
@@ -44,7 +45,8 @@ impl Calibration {
         let x = guess(&images)?;
         let of_scores = download_planes(self.scores.variances(&images, &x, device), device)?;
         let squares = linalg::narrow(&spectral.basis().map(|value| value * value));
-        let mut variances = vec![spectral.uncertainty; spectra.flags.len()];
+        let mut variances =
+            vec![spectral.uncertainty + spectral.shrinkage.least.powi(2); spectra.flags.len()];
         add_products(&mut variances, 1.0, &squares, bands, of_scores.values());
 
         // A component with the Wiener gain g has the error g where it is measured, and g / (1 − g) in a hole.
