@@ -3,7 +3,7 @@
 use cubemend_cube::Cube;
 use rayon::prelude::*;
 
-use super::levels::AT_CEILING;
+use super::levels::{AT_CEILING, Levels};
 use super::model::{Screened, Sensor};
 use crate::change::{DESTRIPED, FILLED, REPLACED};
 use crate::spectral::{LOST, Pixel, Spectra};
@@ -29,9 +29,7 @@ impl Sensor {
                 values.iter_mut().for_each(|it| *it = noise.unbiased(*it))
             });
         }
-        // The way back from stabilised values is unbiased only for pure counts and a perfect repair.
-        let totals =
-            totals(&spectra, if self.photon_noise.is_some() { &destriped } else { &spectra.cube });
+        let totals = self.wanted_totals(&spectra, &destriped);
         for at in saturated(&spectra) {
             let (value, ceiling, [low, high]) =
                 (&mut spectra.cube.values_mut()[at], destriped.values()[at], ranges[at % bands]);
@@ -106,6 +104,22 @@ impl Sensor {
         ranges.reduce(usual, |a, b| {
             a.iter().zip(b).map(|(a, b)| [a[0].min(b[0]), a[1].max(b[1])]).collect()
         })
+    }
+
+    /// The totals of the repaired `spectra`, or of the `given` samples in bands of counts. The way back from
+    /// stabilised values is unbiased only for a perfect repair, and a few counts hardly show in a mean.
+    fn wanted_totals(&self, spectra: &Spectra, given: &Cube) -> Vec<[f64; 2]> {
+        let is_counts = |it: &Levels| {
+            self.photon_noise.is_some() || (it.is_non_negative && it.size < 4.0 * it.step)
+        };
+        let mut wanted = totals(spectra, &spectra.cube);
+        if self.levels.iter().any(is_counts) {
+            let bands = wanted.iter_mut().zip(totals(spectra, given)).zip(&self.levels);
+            bands
+                .filter(|(_, levels)| is_counts(levels))
+                .for_each(|((wanted, given), _)| *wanted = given);
+        }
+        wanted
     }
 
     /// Scales each band so that its sound samples have the `wanted` total, which bounding them has changed.

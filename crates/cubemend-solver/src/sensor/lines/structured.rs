@@ -161,8 +161,7 @@ impl Steps {
                 let around = step.as_slice()[band.saturating_sub(2)..bands.min(band + 3)].iter();
                 let smooth = median(around.copied()).unwrap_or(0.0);
                 let rough = step[band] - smooth;
-                self.means[(band, gap)] =
-                    if rough.abs() > smooth.abs() / 2.0 { rough } else { 0.0 };
+                self.means[(band, gap)] = if rough.abs() > smooth.abs() { rough } else { 0.0 };
             }
         }
     }
@@ -189,7 +188,8 @@ impl Steps {
                 && changes > shares.norm_squared() / 2.0
         };
         let seams: Vec<usize> = (0..gaps).filter(is_seam).collect();
-        let width = seams.get(1)? - seams[0];
+        // Two edges of fields may well divide an image evenly.
+        let width = (seams.get(2)? - seams[0]) / 2;
         let is_even =
             seams.windows(2).all(|pair| (pair[1] - pair[0]).abs_diff(width) <= 1 + width / 20);
         let is_whole = seams[0] <= width && gaps - seams[seams.len() - 1] <= width + 1;

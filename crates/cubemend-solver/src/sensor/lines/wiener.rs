@@ -179,7 +179,10 @@ fn dominant_shape(steps: &Steps, errors: &Errors) -> Option<Matrix> {
     let is_seen = |bend: usize| f64::from(steps.weights[bend] * steps.weights[bend + 1] > 0.0);
     let (values, vectors) =
         linalg::eigen(outer(&(&errors.whitening * scale_columns(&steps.bends(), is_seen))));
-    (values[0] > DOMINANT * values.get(1)?).then(|| &errors.loadings * vectors.columns(0, 1))
+    // If the scene's own pixels vary in that shape, so may its lines, as where an energy drifts.
+    let is_scene = vectors.view((0, 0), (errors.leading().div_ceil(2), 1)).norm_squared() > 0.3;
+    (values[0] > DOMINANT * values.get(1)? && !is_scene)
+        .then(|| &errors.loadings * vectors.columns(0, 1))
 }
 
 /// How many times more the steps call for each band's part and each kernel's than the control does.

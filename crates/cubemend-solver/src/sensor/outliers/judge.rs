@@ -35,7 +35,11 @@ impl Outliers {
             let is_real = is_smooth(run)
                 || (!is_plain(run)
                     && (is_broad || clearness(run) < 4.0 * rarest || place.is_as_rough(run)));
-            is_large(run) && !is_real && !place.shares(run, precision, is_plain(run))
+            // Amid dense impulses, the pixels around are no measure, and a sample at a rail is one more.
+            let is_impulse = is_stuck(run) && self.is_crowded.contains(&true);
+            is_large(run)
+                && !is_real
+                && (is_impulse || !place.shares(run, precision, is_plain(run)))
         };
         freed.runs().filter(is_fault).flatten().map(|it| it.band).collect()
     }

@@ -38,8 +38,7 @@ impl Curvature {
         let of_band = |band: usize| {
             let sample = crate::linalg::spread_sample(pixels.len(), 4096).map(|at| pixels[at]);
             let pair = |spectrum: &[f32]| {
-                let terms =
-                    spectrum.iter().zip(&field.mean).zip(precision.column(band));
+                let terms = spectrum.iter().zip(&field.mean).zip(precision.column(band));
                 let gradient: f64 =
                     terms.map(|((value, mean), it)| f64::from(value - mean) * it).sum();
                 [f64::from(brightness(spectrum)), gradient / precision[(band, band)]]
