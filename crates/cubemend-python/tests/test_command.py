@@ -39,7 +39,8 @@ def test_arrays_files_and_the_command_give_the_same_bytes(damaged, tmp_path):
 
 def test_every_flag_is_an_option():
     flags = set(re.findall(r"^ +(?:-\w, )?--([a-z-]+)", run("inpaint", "--help").stdout, re.M))
-    flags -= {"output", "out-dir", "format", "one-model", "quiet", "help", "mask"}
+    # These are arguments of the functions. A stack is a list of sources.
+    flags -= {"output", "out-dir", "format", "one-model", "quiet", "help", "mask", "stack"}
     assert {flag.replace("-", "_") for flag in flags} | {"progress"} == {
         *FileOptions.__annotations__
     }

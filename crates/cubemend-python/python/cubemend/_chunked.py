@@ -1,9 +1,8 @@
 """The lazy repair of a Dask array: one model for the scene, then overlapping chunks.
 
-The scene is read three times: for a census of what is missing, for the crops that the model is
-fitted on, and to be repaired. If it has stripes or a wide hole, it is read once more to measure
-them. Each pass waits for the last one and then makes its chunks anew, so the cluster never has to
-hold the whole scene.
+The scene is read up to four times: for a census of what is missing, for the crops that the model
+is fitted on, to measure stripes and wide holes, and to be repaired. Each pass waits for the last
+one and then makes its chunks anew, so the cluster never has to hold the whole scene.
 """
 
 from collections.abc import Callable

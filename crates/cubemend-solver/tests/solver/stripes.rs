@@ -224,6 +224,16 @@ fn shading_edges_and_layers_are_no_stripes() {
 }
 
 #[test]
+fn a_short_feature_in_the_first_row_is_no_stripe() {
+    let given = noisy(&edited(&clean(), |at, value| match at {
+        [0, 20..40, 10..13] => value + 8.0 * SIGMA,
+        _ => value,
+    }));
+    let changes = destripe(&given).changes;
+    assert!(changes.iter().all(|flags| flags & cubemend_solver::change::DESTRIPED == 0));
+}
+
+#[test]
 fn an_offset_is_not_carried_to_a_peak_as_a_gain() {
     let plain = edited(&noisy(&landscape(48, 48, 20)), |[row, col, _], value| {
         value + 40.0 * f32::from(matches!((row, col), (27..=28, 8..=19)))

@@ -29,8 +29,8 @@ pub(super) fn surveyed(survey: &Survey, lines: Lines) -> Defects {
 
 /// The faulty pixels and samples of `input`, which lacks its faulty lines already.
 ///
-/// Samples are held against the sensor model of the `crops`. Where the bands are too few for one, they
-/// are held against their neighbours, as whole pixels always are.
+/// Samples are held against the sensor model of the `crops`. If that seeks no outliers, they are
+/// held against their neighbours, as whole pixels always are.
 pub(super) fn spots(
     input: &Input,
     crops: &[Observation],

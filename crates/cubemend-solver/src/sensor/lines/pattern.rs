@@ -138,7 +138,7 @@ impl Pattern {
         for (run, mut steps, errors, flat, found) in parts {
             let dust = steps
                 .take(Matrix::from_fn(run.len(), lines, |band, line| flat[band] * shares[line]));
-            steps.forget_edges();
+            steps.forget_edges(&flat);
             for found in found
                 .into_iter()
                 .chain([Some(dust), wiener::filter(&steps, &errors, &flat)])

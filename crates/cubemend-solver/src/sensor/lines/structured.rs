@@ -138,30 +138,33 @@ impl Steps {
     /// Forgets the steps that are unusually large and smooth along the spectrum, but for the single bands
     /// that stand out of them. They are the edges of roads and layers, which independent stripes in each of
     /// their bands would explain as well.
-    pub fn forget_edges(&mut self) {
+    pub fn forget_edges(&mut self, flat: &Vector) {
         /// A stripe that all bands share has this many times the usual product in one gap of 1,500.
         const RARE: f64 = 25.0;
+        /// Strong stripes that meet in three neighbouring bands by chance are less smooth than this.
+        const SMOOTH: f64 = 0.75;
         let bands = self.means.nrows();
-        let product = |gap: usize| {
-            self.means
-                .view((0, gap), (bands - 1, 1))
-                .dot(&self.means.view((1, gap), (bands - 1, 1)))
-        };
-        let products: Vec<f64> = (0..self.weights.len()).map(product).collect();
+        let product = |step: &Vector| step.rows(0, bands - 1).dot(&step.rows(1, bands - 1));
+        let smoothness =
+            |step: &Vector| product(step) / step.norm_squared() * bands as f64 / (bands - 1) as f64;
+        let products: Vec<f64> = self.means.column_iter().map(|it| product(&it.into())).collect();
         let usual =
             median(products.iter().map(|it| it.abs()).filter(|&it| it > 0.0)).unwrap_or(0.0);
-        // Two strong stripes may meet in neighbouring bands by chance, but then most of the step is still rough.
-        let is_edge = |&gap: &usize| {
-            products[gap] > (RARE * usual).max(0.6 * self.means.column(gap).norm_squared())
-        };
-        let edges: Vec<usize> = (0..products.len()).filter(is_edge).collect();
-        for gap in edges {
+        for gap in (0..products.len()).filter(|&gap| products[gap] > RARE * usual) {
             let step = self.means.column(gap).into_owned();
-            for band in 0..bands {
+            // In units of the noise, an edge is rough too where one band has far less noise than the next.
+            let relative = step.component_div(flat);
+            if (smoothness(&step) + smoothness(&relative)) / 2.0 <= SMOOTH {
+                continue;
+            }
+            let rough = |step: &Vector, band: usize| {
                 let around = step.as_slice()[band.saturating_sub(2)..bands.min(band + 3)].iter();
                 let smooth = median(around.copied()).unwrap_or(0.0);
-                let rough = step[band] - smooth;
-                self.means[(band, gap)] = if rough.abs() > smooth.abs() { rough } else { 0.0 };
+                Some(step[band] - smooth).filter(|rough| rough.abs() > smooth.abs())
+            };
+            for band in 0..bands {
+                self.means[(band, gap)] =
+                    rough(&relative, band).and(rough(&step, band)).unwrap_or(0.0);
             }
         }
     }

@@ -128,8 +128,8 @@ fn trace(
         crate::linalg::median(line.map(|pixel| amount(pixel).into())).map(|it| it as f32)
     };
     let (own, beside) = (median([0, 0])?, [[down, across], [-down, -across]].map(median));
-    let is_alone =
-        beside.iter().all(|it| it.is_none_or(|it| it.abs() < BESIDE * own)) && beside != [None; 2];
+    // At the image's border, it may be the rim of something that lies outside.
+    let is_alone = beside.iter().all(|it| it.is_some_and(|it| it.abs() < BESIDE * own));
     let is_sound = |&Offset { band, .. }: &Offset| {
         pixels.iter().all(|&at| spectra.flags(at)[band] & (LOST | super::AT_RAIL) == 0)
     };
