@@ -84,6 +84,13 @@ impl Errors {
     pub fn leading(&self) -> usize {
         LEADING.min(self.loadings.ncols())
     }
+
+    /// Whether a component stands out of the noise, which the weaker ones show. One that does not has no
+    /// scene in it, and an error that was fitted to it would take up the strongest stripes.
+    fn has_scene(&self, component: usize) -> bool {
+        let variance = |at: usize| self.loadings.column(at).norm_squared();
+        self.loadings.ncols() <= 2 * LEADING || variance(component) > 2.0 * variance(2 * LEADING)
+    }
 }
 
 impl Steps {
@@ -317,10 +324,9 @@ impl Parts {
         );
         let expected = (loadings.transpose() * of_scene * loadings).diagonal() / gaps;
         let excess = left.map_with_location(|at, _, it| it * it / expected[at]);
-        self.leading
-            .iter_mut()
-            .zip(excess.column_sum().iter())
-            .for_each(|(it, sum)| *it = (*it * sum / gaps).max(1.0));
+        for (at, (it, sum)) in self.leading.iter_mut().zip(&excess.column_sum()).enumerate() {
+            *it = if errors.has_scene(at) { (*it * sum / gaps).max(1.0) } else { 1.0 };
+        }
         for (gap, variance) in
             self.variances.iter_mut().enumerate().filter(|(_, it)| it.is_finite())
         {
