@@ -224,6 +224,18 @@ fn shading_edges_and_layers_are_no_stripes() {
 }
 
 #[test]
+fn a_road_is_no_stripe_in_bands_that_have_far_less_noise() {
+    let with_road = edited(&clean(), |[row, _, band], value| {
+        value + f32::from(row == 17) * 0.3 * bell(band, 20.0, 40.0)
+    });
+    let given = edited(&with_road, |at @ [_, _, band], value| {
+        value + if band == 20 { 0.2 } else { 1.0 } * SIGMA * normal(index(at))
+    });
+    let change = rmse(&destripe(&given).cube, &given);
+    assert!(change < 0.2 * SIGMA, "{change}");
+}
+
+#[test]
 fn a_short_feature_in_the_first_row_is_no_stripe() {
     let given = noisy(&edited(&clean(), |at, value| match at {
         [0, 20..40, 10..13] => value + 8.0 * SIGMA,
