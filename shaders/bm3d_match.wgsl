@@ -7,7 +7,7 @@
 const REACH = 19u;
 const SPAN = 2u * REACH + 1u;
 const PITCH = SPAN + SIDE - 1u;
-const THREADS = 64u;
+const THREADS = 128u;
 
 // A key is a distance's leading bits above a candidate's number, so keys are distinct and sort
 // like distances.

@@ -5,8 +5,10 @@
 // on every sample, C + I becomes −Q; and Q, swept on the missing ones, turns r into minus those
 // values there, and into the new Qr elsewhere. Patches that lack the same pixels share that sweep.
 //
-// A workgroup takes one group. Thread t has sample t of each patch and row t of the matrix, which
-// would not fit in workgroup memory beside anything else. Only one row at a time is shared.
+// A workgroup takes one group. The matrix would not fit in workgroup memory beside anything else, so
+// it lies in registers, and only one row at a time is shared. Two threads have a half each of row t,
+// since a whole one would take so many registers that few subgroups could run. The first of the two
+// also has sample t of each patch.
 
 @group(0) @binding(0) var<storage, read_write> noisy: array<f32>;
 @group(0) @binding(1) var<storage, read_write> pilot: array<f32>;
@@ -21,37 +23,47 @@ const SIGNAL_RIDGE = 0.001;
 // Keeps the sum of a pixel's changes, of which there are under a thousand, within 32 bits.
 const LARGEST_CHANGE = 2e6;
 
-const QUADS = SAMPLES / 4u;
-alias Row = array<vec4f, QUADS>;
+const THREADS = 2u * SAMPLES;
+const HALF = SAMPLES / 2u;
+const QUADS = HALF / 4u;
+alias HalfRow = array<vec4f, QUADS>;
+
+// This thread's row, and the first of its columns.
+var<private> own_row: u32;
+var<private> first_column: u32;
 
 var<workgroup> shared_row: array<f32, SAMPLES>;
+var<workgroup> second_halves: array<f32, SAMPLES>;
 // For each patch, a bit for each pixel that it lacks, and for each patch that lacks the same ones.
 var<workgroup> holes: array<u32, CODED>;
 var<workgroup> alike: array<u32, CODED>;
 
-// Gives every thread one value from each. It stays until the next call.
-fn share(thread: u32, value: f32) {
+// Gives every thread one value for each row, from the thread that `has_it`. It stays until the next call.
+fn share(has_it: bool, value: f32) {
     workgroupBarrier();
-    shared_row[thread] = value;
+    if has_it {
+        shared_row[own_row] = value;
+    }
     workgroupBarrier();
 }
 
+// Four of the shared values, among those of this thread's columns.
 fn quad(index: u32) -> vec4f {
-    let at = 4u * index;
+    let at = first_column + 4u * index;
     return vec4(shared_row[at], shared_row[at + 1u], shared_row[at + 2u], shared_row[at + 3u]);
 }
 
 fn is_column(index: u32, column: u32) -> vec4<bool> {
-    return 4u * index + vec4u(0u, 1u, 2u, 3u) == vec4(column);
+    return first_column + 4u * index + vec4u(0u, 1u, 2u, 3u) == vec4(column);
 }
 
 // Sweeps a symmetric matrix on the pivot k.
-fn sweep(row: ptr<function, Row>, thread: u32, k: u32) {
-    // The matrix is symmetric, so the pivot's row is its column, of which each thread has an entry.
-    let entry = dot((*row)[k / 4u], select(vec4(0.0), vec4(1.0), is_column(k / 4u, k)));
-    share(thread, entry);
-    let factor = select(entry, -1.0, thread == k) / shared_row[k];
-    let kept = f32(thread != k);
+fn sweep(row: ptr<function, HalfRow>, k: u32) {
+    // The matrix is symmetric, so the pivot's row is its column, of which each row has an entry.
+    let index_of_k = k % HALF / 4u;
+    share(k / HALF == first_column / HALF, dot((*row)[index_of_k], select(vec4(0.0), vec4(1.0), is_column(index_of_k, k))));
+    let factor = select(shared_row[own_row], -1.0, own_row == k) / shared_row[k];
+    let kept = f32(own_row != k);
     for (var index = 0u; index < QUADS; index++) {
         (*row)[index] = select(kept * (*row)[index] - factor * quad(index), vec4(factor), is_column(index, k));
     }
@@ -71,7 +83,7 @@ fn add_change(pixel: u32, plane: u32, wanted: f32) {
     }
 }
 
-@compute @workgroup_size(SAMPLES)
+@compute @workgroup_size(THREADS)
 fn main(@builtin(workgroup_id) workgroup: vec3u, @builtin(local_invocation_index) thread: u32) {
     let group = workgroup_index(workgroup);
     let first = group * GROUP;
@@ -81,6 +93,9 @@ fn main(@builtin(workgroup_id) workgroup: vec3u, @builtin(local_invocation_index
     if workgroupUniformLoad(&shared_row[0]) == SKIPPED {
         return;
     }
+    own_row = thread % SAMPLES;
+    first_column = thread / SAMPLES * HALF;
+    let is_first = thread < SAMPLES;
     let plane = thread % PLANES * params.rows * params.cols;
     let members = f32(params.members);
     let coded = min(params.members, CODED);
@@ -94,29 +109,29 @@ fn main(@builtin(workgroup_id) workgroup: vec3u, @builtin(local_invocation_index
 
     var mean = 0.0;
     for (var member = 0u; member < params.members; member++) {
-        mean += pilot[plane + pixel_of(u32(matches[first + member]), thread)] / members;
+        mean += pilot[plane + pixel_of(u32(matches[first + member]), own_row)] / members;
     }
-    var row = Row();
+    var row = HalfRow();
     var variance = 0.0;
     for (var member = 0u; member < params.members; member++) {
-        let centred = pilot[plane + pixel_of(u32(matches[first + member]), thread)] - mean;
-        share(thread, centred);
+        let centred = pilot[plane + pixel_of(u32(matches[first + member]), own_row)] - mean;
+        share(is_first, centred);
         variance += centred * centred / members;
         for (var index = 0u; index < QUADS; index++) {
             row[index] += centred * quad(index);
         }
     }
-    share(thread, variance);
+    share(is_first, variance);
     var power = 0.0;
-    for (var index = 0u; index < QUADS; index++) {
-        power += dot(quad(index), vec4(1.0 / f32(SAMPLES)));
+    for (var sample = 0u; sample < SAMPLES; sample++) {
+        power += shared_row[sample] / f32(SAMPLES);
     }
     let ridge = 1.0 + NOISE_RIDGE + SIGNAL_RIDGE * power;
     for (var index = 0u; index < QUADS; index++) {
-        row[index] = row[index] / members + select(vec4(0.0), vec4(ridge), is_column(index, thread));
+        row[index] = row[index] / members + select(vec4(0.0), vec4(ridge), is_column(index, own_row));
     }
     for (var k = 0u; k < SAMPLES; k++) {
-        sweep(&row, thread, k);
+        sweep(&row, k);
     }
 
     if thread < coded {
@@ -130,24 +145,31 @@ fn main(@builtin(workgroup_id) workgroup: vec3u, @builtin(local_invocation_index
         let missing = workgroupUniformLoad(&holes[firstTrailingBit(left)]);
         var patches = workgroupUniformLoad(&alike[firstTrailingBit(left)]);
         left &= ~patches;
-        var swept: Row;
+        var swept: HalfRow;
         for (var index = 0u; index < QUADS; index++) {
             swept[index] = -row[index];
         }
         for (var pixels = missing; pixels != 0u; pixels &= pixels - 1u) {
             for (var k = 0u; k < PLANES; k++) {
-                sweep(&swept, thread, firstTrailingBit(pixels) * PLANES + k);
+                sweep(&swept, firstTrailingBit(pixels) * PLANES + k);
             }
         }
         for (; patches != 0u; patches &= patches - 1u) {
-            let pixel = pixel_of(u32(matches[first + firstTrailingBit(patches)]), thread);
-            let residual = select(noisy[plane + pixel] - mean, 0.0, extractBits(missing, thread / PLANES, 1u) == 1u);
-            share(thread, residual);
+            let pixel = pixel_of(u32(matches[first + firstTrailingBit(patches)]), own_row);
+            let residual = select(noisy[plane + pixel] - mean, 0.0, extractBits(missing, own_row / PLANES, 1u) == 1u);
+            share(is_first, residual);
             var correction = 0.0;
             for (var index = 0u; index < QUADS; index++) {
                 correction += dot(swept[index], quad(index));
             }
-            add_change(pixel, thread % PLANES, mean - pilot[plane + pixel] + residual - correction);
+            if !is_first {
+                second_halves[own_row] = correction;
+            }
+            workgroupBarrier();
+            if is_first {
+                correction += second_halves[own_row];
+                add_change(pixel, thread % PLANES, mean - pilot[plane + pixel] + residual - correction);
+            }
         }
     }
 }

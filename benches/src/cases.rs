@@ -3,7 +3,7 @@
 use burn::module::Module;
 use burn::tensor::Tensor;
 use cubemend_compute::{
-    self as compute, DataTerm, Device, NlBayes, Nlm, PatchGrid, Split, Threshold,
+    self as compute, DataTerm, Device, NlBayes, Nlm, PatchGrid, Relaxation, Split, Threshold,
 };
 use cubemend_solver::{Trainer, UNet, UNetConfig, singular_value_threshold};
 use rand::SeedableRng;
@@ -139,10 +139,14 @@ fn x_update(dims: Dims, device: &Device) -> Workload {
         Split { estimate: s, multiplier: lambda_s, mu: 0.5 },
         Split { estimate: u, multiplier: lambda_u, mu: 2.0 },
     );
-    let (data, sparse, prior) = terms.clone();
-    Workload::new(in_place(x, move |x| compute::x_update(x, &data, &sparse, &prior)))
-        .against(move || composed::x_update(&terms.0, &terms.1, &terms.2))
-        .moving(7 * len(&dims))
+    let ((data, sparse, prior), last) = (terms.clone(), x.clone());
+    let run =
+        move || compute::x_update(&data, &sparse, &prior, Relaxation { last: &x, alpha: 1.8 });
+    Workload::new(run)
+        .against(move || {
+            composed::x_update(&terms.0, &terms.1, &terms.2, Relaxation { last: &last, alpha: 1.8 })
+        })
+        .moving(8 * len(&dims))
 }
 
 fn soft_threshold(dims: Dims, device: &Device) -> Workload {

@@ -5,10 +5,16 @@ use std::f32::consts::PI;
 use burn::tensor::module::avg_pool2d;
 use burn::tensor::ops::{AvgPoolOptions, PadMode};
 use burn::tensor::{Tensor, TensorData, s};
-use cubemend_compute::{DataTerm, Nlm, Split};
+use cubemend_compute::{DataTerm, Nlm, Relaxation, Split};
 
-pub(crate) fn x_update(data: &DataTerm, sparse: &Split, prior: &Split) -> Tensor<3> {
-    let pull = |split: &Split| split.estimate.clone() * split.mu - split.multiplier.clone();
+pub(crate) fn x_update(
+    data: &DataTerm,
+    sparse: &Split,
+    prior: &Split,
+    Relaxation { last, alpha }: Relaxation,
+) -> Tensor<3> {
+    let relaxed = |split: &Split| (split.estimate.clone() - last.clone()) * alpha + last.clone();
+    let pull = |split: &Split| relaxed(split) * split.mu - split.multiplier.clone();
     let tie = data.weight.clone() * data.gamma;
     (tie.clone() * data.observed.clone() + pull(sparse) + pull(prior))
         / (tie + (sparse.mu + prior.mu))

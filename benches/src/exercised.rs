@@ -5,7 +5,7 @@ use std::sync::Arc;
 use burn::tensor::Tensor;
 use burn::tensor::activation::leaky_relu;
 use burn::tensor::module::conv2d;
-use burn::tensor::ops::ConvOptions;
+use burn::tensor::ops::{ConvOptions, PadMode};
 use cubemend_compute::exercises::{self, Exercise, Inputs, LAYER};
 
 use crate::cases::{Case, Dims, Workload};
@@ -13,9 +13,11 @@ use crate::cases::{Case, Dims, Workload};
 type Composed = fn(&Inputs) -> Tensor<1>;
 
 /// Each exercise, how many cubes it must read and write, and the same from Burn's operations.
-/// The spline has no such form.
-const TIMED: [(&str, Option<usize>, Option<Composed>); 8] = [
+/// The spline has no such form, and the distances are summed in parts.
+const TIMED: [(&str, Option<usize>, Option<Composed>); 10] = [
     ("multiplier", Some(4), Some(multiplier)),
+    ("distances", Some(2), None),
+    ("box sum", Some(2), Some(box_sum)),
     ("Wiener", Some(3), Some(wiener)),
     ("spline", Some(2), None),
     ("join, gradients", None, Some(joined)),
@@ -35,7 +37,7 @@ pub(crate) fn all() -> impl Iterator<Item = Case> {
             let prepare = move |dims: Dims, device: &_| {
                 let inputs = Arc::new(Inputs::new(dims, device));
                 let same = inputs.clone();
-                let mut work = Workload::new(move || run(&inputs).expect("the device still works"));
+                let mut work = Workload::new(move || run(&inputs));
                 if let Some(composed) = composed {
                     work = work.against(move || composed(&same));
                 }
@@ -51,7 +53,18 @@ pub(crate) fn all() -> impl Iterator<Item = Case> {
 
 fn multiplier(inputs: &Inputs) -> Tensor<1> {
     let [estimate, x] = inputs.planes.clone();
-    (x.clone() + (x - estimate) * 2.0).flatten(0, 2)
+    let relaxed = (estimate - x.clone()) * 1.8 + x.clone();
+    (x.clone() + (x - relaxed) * 2.0).flatten(0, 2)
+}
+
+fn box_sum(inputs: &Inputs) -> Tensor<1> {
+    let (planes, reach) = (inputs.planes[0].clone(), 2);
+    let (dims, padded) = (planes.dims(), planes.pad([(reach, reach); 2], PadMode::Constant(0.0)));
+    let sums = [1, 2].into_iter().fold(padded, |planes, axis| {
+        let shifted = |by: usize| planes.clone().narrow(axis, by, dims[axis]);
+        (1..=2 * reach).fold(shifted(0), |sum, by| sum + shifted(by))
+    });
+    sums.flatten(0, 2)
 }
 
 fn wiener(inputs: &Inputs) -> Tensor<1> {

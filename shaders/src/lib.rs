@@ -15,6 +15,19 @@ pub struct Shader {
     pub source: &'static str,
 }
 
+impl Shader {
+    /// How many pipelines are made of it. A shader that has several declares `STAGES` and `STAGE`.
+    pub fn stages(&self) -> u32 {
+        let declared = self.source.split_once("const STAGES = ");
+        declared.and_then(|(_, rest)| rest.split_once('u')?.0.parse().ok()).unwrap_or(1)
+    }
+
+    /// Its text for one of those pipelines.
+    pub fn at_stage(&self, stage: u32) -> String {
+        self.source.replace("const STAGE = 0u;", &format!("const STAGE = {stage}u;"))
+    }
+}
+
 macro_rules! shaders {
     ($($constant:ident = $name:literal $(+ $shared:literal)*;)*) => {
         $(
@@ -39,11 +52,13 @@ shaders! {
     BM3D_FILTER = "bm3d_filter" + "bm3d";
     BM3D_MATCH = "bm3d_match" + "bm3d";
     BM3D_MERGE = "bm3d_merge";
+    BOX_SUM = "box_sum";
     CONV = "conv" + "matrices" + "layer";
     CONV_INPUT = "conv_input" + "matrices" + "layer" + "backward";
     CONV_WEIGHTS = "conv_weights" + "matrices" + "layer" + "backward";
     COSINE_THRESHOLD = "cosine_threshold" + "patches" + "cosines" + "soft";
     COSINE_WIENER = "cosine_wiener" + "patches" + "cosines";
+    DISTANCES = "distances";
     GATHER = "gather" + "patches";
     GROUP_FILTER = "group_filter" + "groups";
     GROUP_MATCH = "group_match" + "groups";
@@ -52,7 +67,7 @@ shaders! {
     JOIN_DEEP = "join_deep" + "joint";
     LOCAL_FIT = "local_fit" + "windows";
     LOCAL_PREDICT = "local_predict" + "windows";
-    MULTIPLIER = "multiplier";
+    MULTIPLIER = "multiplier" + "relax";
     NLM = "nlm";
     NORM = "norm" + "channel";
     NORM_GRADIENTS = "norm_gradients" + "channel";
@@ -60,5 +75,5 @@ shaders! {
     SOFT_THRESHOLD = "soft_threshold" + "soft";
     SPLINE = "spline";
     WIENER = "wiener";
-    X_UPDATE = "x_update";
+    X_UPDATE = "x_update" + "relax";
 }

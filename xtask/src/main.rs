@@ -6,6 +6,8 @@ mod dist;
 mod experiments;
 mod platforms;
 mod qgis;
+mod roofline;
+mod shaders;
 
 use std::path::Path;
 
@@ -21,6 +23,10 @@ enum Task {
     Assets(assets::Args),
     /// Time the kernels beside their baselines
     Bench(bench::Args),
+    /// Print what AMD's compiler makes of each shader, for a large card and a laptop's
+    Shaders(shaders::Args),
+    /// Estimate a granule's time on a real card, from the counts of one tile
+    Roofline(roofline::Args),
     /// Make an archive of the program, its manual and the demo, and one of the QGIS plug-in
     Dist(dist::Args),
     /// Check other systems and other drivers, which takes long
@@ -41,6 +47,8 @@ fn main() -> anyhow::Result<()> {
     match Task::parse() {
         Task::Assets(args) => args.run(),
         Task::Bench(args) => args.run(),
+        Task::Shaders(args) => args.run(),
+        Task::Roofline(args) => args.run(),
         Task::Dist(args) => args.run(),
         Task::Platforms(args) => args.run(),
         Task::Qgis(args) => args.run(),

@@ -1,6 +1,9 @@
 //! Runs a kernel in the buffers of Burn's tensors: its shader on a GPU, its twin on the CPU.
+//!
+//! Each launch leaves a trace in the log, from which `cargo xtask roofline` counts.
 
 use std::ops::Range;
+use std::time::Instant;
 
 use burn::backend::{DispatchDevice, Flex};
 use burn::tensor::{Tensor, TensorData};
@@ -38,7 +41,13 @@ pub(crate) trait Kernel<const INPUTS: usize>: NoUninit {
             on_cpu(inputs, output, |inputs, output| self.twin(inputs, output))
         } else {
             let shader = Wgsl { shader: Self::SHADER, stage: 0 };
-            on_gpu(shader, self, parts(self.workgroups(), self.cost()), inputs, output)
+            on_gpu(
+                shader,
+                self,
+                Work { workgroups: self.workgroups(), cost: self.cost() },
+                inputs,
+                output,
+            )
         }
     }
 }
@@ -81,8 +90,14 @@ pub(crate) fn flat_cost(each: u32) -> u32 {
     each.saturating_mul(256)
 }
 
+/// The size of a launch, as in [`Kernel`].
+pub(crate) struct Work {
+    pub workgroups: u32,
+    pub cost: u32,
+}
+
 /// The workgroups of each dispatch, if one has this `cost`.
-pub(crate) fn parts(workgroups: u32, cost: u32) -> impl Iterator<Item = Range<u32>> {
+fn parts(workgroups: u32, cost: u32) -> impl Iterator<Item = Range<u32>> {
     let most = (LONGEST_DISPATCH / cost.max(1)).clamp(1, WIDEST_DISPATCH);
     (0..workgroups).step_by(most as usize).map(move |first| first..workgroups.min(first + most))
 }
@@ -102,21 +117,29 @@ pub(crate) fn on_cpu<const N: usize, const D: usize>(
     let slices = inputs.each_ref().map(|input| input.as_slice().expect("made contiguous above"));
     let count = output.shape().num_elements();
     let mut output = output.try_into_primitive::<Flex>().expect(ONE_DEVICE).to_contiguous();
+    let start = log::log_enabled!(log::Level::Trace).then(Instant::now);
     twin(slices, &mut output.storage_mut()[..count]);
+    start.inspect(|start| log::trace!("twin: {} ns", start.elapsed().as_nanos()));
     Tensor::from_primitive::<Flex>(output)
 }
 
-/// Queues a dispatch of `shader` for each of the `parts`, in the buffers of tensors that are on a GPU.
+/// Queues a dispatch of `shader` for each part of the `work`, in the buffers of tensors that are on a GPU.
 pub(crate) fn on_gpu<P: NoUninit, const N: usize, const D: usize>(
     shader: Wgsl,
     params: &P,
-    parts: impl Iterator<Item = Range<u32>>,
+    work: Work,
     inputs: [Tensor<1>; N],
     output: Tensor<D>,
 ) -> Tensor<D> {
     fn buffer<const D: usize>(tensor: Tensor<D>) -> CubeTensor {
         burn_wgpu::into_contiguous(tensor.try_into_primitive::<CubeBackend>().expect(ONE_DEVICE))
     }
+    log::trace!(
+        "shader: {} multiply-adds, {} bytes",
+        u64::from(work.workgroups) * u64::from(work.cost),
+        size_of::<f32>() as u64
+            * inputs.iter().map(len).chain([len(&output)]).map(u64::from).sum::<u64>()
+    );
     let output = buffer(output);
     let output = if output.can_mut() { output } else { burn_wgpu::into_contiguous(output.copy()) };
     let inputs = inputs.map(buffer);
@@ -125,7 +148,7 @@ pub(crate) fn on_gpu<P: NoUninit, const N: usize, const D: usize>(
     let mut uniform = vec![0_u64; 2 + 2 * size_of::<P>().div_ceil(16)];
     bytemuck::cast_slice_mut(&mut uniform[2..])[..size_of::<P>()]
         .copy_from_slice(bytemuck::bytes_of(params));
-    for part in parts {
+    for part in parts(work.workgroups, work.cost) {
         uniform[0] = part.start.into();
         let buffers = inputs.iter().chain([&output]).map(|buffer| buffer.handle.clone().binding());
         let arguments = KernelArguments::new()
@@ -151,8 +174,7 @@ pub(crate) struct Wgsl {
 
 impl KernelSource for Wgsl {
     fn source(&self) -> SourceTemplate {
-        let stage = format!("const STAGE = {}u;", self.stage);
-        SourceTemplate::new(self.shader.source.replace("const STAGE = 0u;", &stage))
+        SourceTemplate::new(self.shader.at_stage(self.stage))
     }
 
     fn id(&self) -> KernelId {

@@ -5,17 +5,21 @@
 //! [`Step`]. Where a step is a denoiser and no proximal map, it finds a fixed point and no minimum.
 
 use burn::tensor::Tensor;
-use cubemend_compute::{DataTerm, Split, update_multiplier, x_update};
+use cubemend_compute::{
+    DataTerm, Relaxation, Split, divided, squared_distances, update_multiplier, x_update,
+};
 use serde::{Deserialize, Serialize};
 
 use crate::context::Context;
 use crate::error::{Error, Result};
 use crate::steps::Step;
-use crate::tensors::mean;
 
 /// Only these first iterations are over-relaxed, which is where it gains. A denoiser can stretch small
 /// differences, as no proximal map does, and over-relaxing that would grow a swing between s and u.
 const RELAXED_ITERATIONS: usize = 6;
+/// A GPU is given this many iterations before their residuals are read, since it stands idle for a
+/// read. Any that come after convergence are thrown away.
+const ITERATIONS_PER_READ: usize = 6;
 
 /// How far one iteration was from convergence, as root mean squares in units of the noise.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -58,7 +62,7 @@ impl State {
     }
 
     fn input(&self, split: &Split) -> Tensor<3> {
-        self.x.clone() + split.multiplier.clone() / split.mu
+        self.x.clone() + divided(split.multiplier.clone(), split.mu)
     }
 }
 
@@ -91,20 +95,20 @@ impl Admm {
             context.part(0.5..1.0),
         )?;
 
-        // s ← x + α(s − x), and u likewise
-        let State { x, mut sparse, mut prior, iteration } = state;
+        // In the updates, s counts as x + α(s − x), and u likewise.
+        let State { x: last, mut sparse, mut prior, iteration } = state;
         let alpha = if iteration < RELAXED_ITERATIONS { self.relaxation } else { 1.0 };
-        [sparse.estimate, prior.estimate] = [&s, &u].map(|estimate| match alpha {
-            1.0 => estimate.clone(),
-            alpha => (estimate.clone() - x.clone()) * alpha + x.clone(),
-        });
+        let relaxation = Relaxation { last: &last, alpha };
+        (sparse.estimate, prior.estimate) = (s.clone(), u.clone());
 
         // x = (γMy + μ₁s − λ₁ + μ₂u − λ₂) / (γM + μ₁ + μ₂)
-        let x = x_update(x, data, &sparse, &prior);
+        let x = x_update(data, &sparse, &prior, relaxation);
 
         // λ₁ += μ₁(x − s), λ₂ += μ₂(x − u), and μ ×= ρ
-        let [sparse, prior] = [sparse, prior]
-            .map(|split| Split { mu: split.mu * self.rho, ..update_multiplier(split, &x) });
+        let [sparse, prior] = [sparse, prior].map(|split| Split {
+            mu: split.mu * self.rho,
+            ..update_multiplier(split, &x, relaxation)
+        });
         Ok((State { x, sparse, prior, iteration: iteration + 1 }, [s, u]))
     }
 
@@ -116,47 +120,39 @@ impl Admm {
         [sparse_step, prior_step]: [&mut dyn Step; 2],
         context: Context,
     ) -> Result<(Tensor<3>, Vec<Residuals>)> {
+        let per_read = if context.device.is_gpu() { ITERATIONS_PER_READ } else { 1 };
         let mut history = Vec::new();
-        for iteration in 0..self.iterations {
-            let (context, before) = (context.step(iteration, self.iterations), state.x.clone());
-            let (next, [s, u]) =
-                self.iterate(state, data, [&mut *sparse_step, &mut *prior_step], context)?;
-            state = next;
-            let distances = distances(&state.x, [&s, &u, &before], noise, context)?;
-            history.push(Residuals {
-                sparse: distances[0],
-                prior: distances[1],
-                change: distances[2],
-            });
-            context.done()?;
-            if distances.iter().all(|&distance| distance < self.tolerance) {
-                break;
+        for first in (0..self.iterations).step_by(per_read) {
+            let (mut iterates, mut squares) = (Vec::new(), Vec::new());
+            for iteration in first..self.iterations.min(first + per_read) {
+                let (context, before) = (context.step(iteration, self.iterations), state.x.clone());
+                let (next, [s, u]) =
+                    self.iterate(state, data, [&mut *sparse_step, &mut *prior_step], context)?;
+                state = next;
+                squares.push(squared_distances(&state.x, [&s, &u, &before]));
+                iterates.push(state.x.clone());
+                context.done()?;
+            }
+            let unit = noise * (state.x.shape().num_elements() as f32).sqrt();
+            let squares = context.device.download(Tensor::cat(squares, 1).sum_dim(0))?;
+            for (x, squares) in iterates.into_iter().zip(squares.as_chunks::<3>().0) {
+                let distances @ [sparse, prior, change] = squares.map(|it| it.sqrt() / unit);
+                if !distances.iter().all(|distance| distance.is_finite()) {
+                    return Err(Error::Diverged);
+                }
+                history.push(Residuals { sparse, prior, change });
+                if distances.iter().all(|&distance| distance < self.tolerance) {
+                    return Ok((x, history));
+                }
             }
         }
         Ok((state.x, history))
     }
 }
 
-/// The distance from `x` to each of `others`, in one read-back.
-fn distances(
-    x: &Tensor<3>,
-    others: [&Tensor<3>; 3],
-    unit: f32,
-    context: Context,
-) -> Result<Vec<f32>> {
-    let squares = others.map(|other| mean((x.clone() - other.clone()).square()));
-    let squares = context.device.download(Tensor::cat(squares.to_vec(), 0))?;
-    let distances: Vec<f32> = squares.iter().map(|square| square.sqrt() / unit).collect();
-    if distances.iter().all(|distance| distance.is_finite()) {
-        Ok(distances)
-    } else {
-        Err(Error::Diverged)
-    }
-}
-
 #[cfg(test)]
 mod tests {
-    use cubemend_compute::{Device, Threshold, soft_threshold};
+    use cubemend_compute::{Device, DeviceChoice, Threshold, soft_threshold};
 
     use super::*;
 
@@ -180,7 +176,11 @@ mod tests {
 
     /// The distance from the elastic net's closed form, and the history.
     fn solve(admm: Admm) -> (f32, Vec<Residuals>) {
-        let (device, gamma, lasso, ridge) = (Device::cpu(), 1.5, 0.4, 0.7);
+        solve_on(Device::cpu(), admm)
+    }
+
+    fn solve_on(device: Device, admm: Admm) -> (f32, Vec<Residuals>) {
+        let (gamma, lasso, ridge) = (1.5, 0.4, 0.7);
         let y: Vec<f32> = (0..60).map(|at| 3.0 * (at as f32).sin()).collect();
         let m: Vec<f32> = (0..60).map(|at| (at % 3) as f32 / 2.0).collect();
         let [observed, weight] = [&y, &m].map(|values| device.upload(values.clone(), [3, 4, 5]));
@@ -203,6 +203,17 @@ mod tests {
                 solve(Admm { mu, rho, relaxation, iterations: 150, tolerance: 0.0 });
             assert!(error < 1e-4 && history.len() == 150, "μ {mu}, ρ {rho}: {error}");
         }
+    }
+
+    #[test]
+    fn a_gpu_that_runs_ahead_returns_the_iterate_that_converged() {
+        let Some(gpu) = cubemend_testing::gpu_or_skip(Device::open(DeviceChoice::Gpu)) else {
+            return;
+        };
+        let admm = Admm { mu: 1.0, rho: 1.0, relaxation: 1.0, iterations: 100, tolerance: 0.03 };
+        let [(wanted, on_cpu), (error, on_gpu)] = [Device::cpu(), gpu].map(|it| solve_on(it, admm));
+        assert!(on_cpu.len() % ITERATIONS_PER_READ != 0 && on_gpu.len() == on_cpu.len());
+        assert!((error / wanted - 1.0).abs() < 1e-3, "{error} is not {wanted}");
     }
 
     #[test]

@@ -1,8 +1,8 @@
 //! What the solver often does with tensors, and how small matrices reach the device and come back.
 
-use burn::tensor::ops::PadMode;
 use burn::tensor::{Int, Tensor};
 use cubemend_compute::Device;
+pub(crate) use cubemend_compute::box_sum;
 use nalgebra::DVector;
 
 use crate::error::{Error, Result};
@@ -17,15 +17,6 @@ pub(crate) fn sum<const D: usize>(values: Tensor<D>) -> Tensor<1> {
 pub(crate) fn mean<const D: usize>(values: Tensor<D>) -> Tensor<1> {
     let count = values.shape().num_elements();
     sum(values) / count as f32
-}
-
-/// The sum over the square that reaches `reach` pixels each way from each pixel of `planes`.
-pub(crate) fn box_sum(planes: Tensor<3>, reach: usize) -> Tensor<3> {
-    let (dims, padded) = (planes.dims(), planes.pad([(reach, reach); 2], PadMode::Constant(0.0)));
-    [1, 2].into_iter().fold(padded, |planes, axis| {
-        let shifted = |by: usize| planes.clone().narrow(axis, by, dims[axis]);
-        (1..=2 * reach).fold(shifted(0), |sum, by| sum + shifted(by))
-    })
 }
 
 /// Forward differences along `axis`, and zero at its end.
@@ -92,17 +83,4 @@ pub(crate) fn cross_products(
 /// The sum of all values, on the host.
 pub(crate) fn total<const D: usize>(values: Tensor<D>, device: &Device) -> Result<f64> {
     Ok(device.download(sum(values))?[0].into())
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_box_sum_counts_the_pixels_that_are_there() {
-        let device = Device::cpu();
-        let sums =
-            box_sum(device.upload(vec![1.0, 2.0, 4.0, 8.0, 16.0, 32.0, 64.0, 128.0], [1, 2, 4]), 1);
-        assert_eq!(device.download(sums).unwrap(), [51.0, 119.0, 238.0, 204.0].repeat(2));
-    }
 }

@@ -14,7 +14,7 @@ pub struct Exercise {
     /// What it does.
     pub name: &'static str,
     /// Queues it, and gives its results end to end.
-    pub run: fn(&Inputs) -> Result<Tensor<1>, DeviceError>,
+    pub run: fn(&Inputs) -> Tensor<1>,
 }
 
 /// Rounding stays well below this [`difference`]. A wrong kernel is far above it.
@@ -34,7 +34,7 @@ pub fn difference(got: &[f32], wanted: &[f32]) -> f64 {
 macro_rules! exercises {
     ($($name:literal: |$inputs:ident| $result:expr,)*) => {
         /// Between them, these run every shader.
-        pub const ALL: &[Exercise] = &[$(Exercise { name: $name, run: |$inputs| Ok(flat(&$result)) }),*];
+        pub const ALL: &[Exercise] = &[$(Exercise { name: $name, run: |$inputs| flat(&$result) }),*];
     };
 }
 
@@ -46,9 +46,11 @@ exercises! {
     "x-update": |it| {
         let [observed, x] = it.planes.clone();
         let data = DataTerm { weight: x.clone().abs(), observed, gamma: 1.5 };
-        x_update(x, &data, &split(it, 0.5), &split(it, 2.0))
+        x_update(&data, &split(it, 0.5), &split(it, 2.0), Relaxation { last: &x, alpha: 1.8 })
     },
-    "multiplier": |it| update_multiplier(split(it, 2.0), &it.planes[1]).multiplier,
+    "multiplier": |it| update_multiplier(split(it, 2.0), &it.planes[1], Relaxation { last: &it.planes[1], alpha: 1.8 }).multiplier,
+    "distances": |it| squared_distances(&it.planes[0], [&it.planes[1]; 3]),
+    "box sum": |it| box_sum(it.planes[0].clone(), 2),
     "soft-threshold": |it| soft_threshold(it.planes[0].clone(), SOFT),
     "Wiener": |it| wiener(it.planes[0].clone(), &it.planes[1], 1.0),
     "gather, scatter": |it| patches(it, 5, 2).average(&patches(it, 5, 2).gather(&it.planes[0])),
@@ -58,7 +60,7 @@ exercises! {
     "NLM": |it| Nlm { patch: [1, 1], search: [5, 5], sigma: 1.0, strength: 0.8 }.apply(&it.leading(0, 1)),
     "BM3D": |it| bm3d(&it.leading(0, 1), 1.0),
     "non-local Bayes": |it| NlBayes::new(it.leading(1, NlBayes::PLANES), it.seen.clone(), 0).apply(it.leading(0, NlBayes::PLANES), 1.0),
-    "spline": |it| spline(it.planes[0].clone(), &it.seen, &it.device)?,
+    "spline": |it| spline(it.planes[0].clone(), &it.seen),
     "convolution": |it| LAYER.apply(it.images(), it.weights.clone()),
     "convolution, gradients": |it| gradients(it, |images, weights| LAYER.apply(images, weights)),
     "join, gradients": |it| gradients(it, |images, weights| {
@@ -111,8 +113,7 @@ mod tests {
         let launched = LaunchedKernels::new();
         let inputs = [gpu, Device::cpu()].map(|device| Inputs::new([16, 19, 22], &device));
         for Exercise { name, run } in ALL {
-            let [got, wanted] =
-                inputs.each_ref().map(|it| it.device.download(run(it).unwrap()).unwrap());
+            let [got, wanted] = inputs.each_ref().map(|it| it.device.download(run(it)).unwrap());
             assert!(difference(&got, &wanted) < TOLERANCE, "{name}: {}", difference(&got, &wanted));
         }
         let launched = launched.finish();

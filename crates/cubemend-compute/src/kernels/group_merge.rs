@@ -12,18 +12,19 @@ use crate::simd::for_chunks;
 #[repr(transparent)]
 pub(crate) struct GroupMerge(pub Groups);
 
-impl Kernel<1> for GroupMerge {
+impl Kernel<2> for GroupMerge {
     const SHADER: Shader = cubemend_shaders::GROUP_MERGE;
 
     fn workgroups(&self) -> u32 {
         flat_workgroups(PLANES as u32 * self.0.rows * self.0.cols)
     }
 
-    fn twin(&self, [sums]: [&[f32]; 1], planes: &mut [f32]) {
+    fn twin(&self, [sums, pilot]: [&[f32]; 2], planes: &mut [f32]) {
         for_chunks(planes, sums.len() / WORDS, |offset, plane| {
             let word = 2 * offset / plane.len();
-            for (value, words) in plane.iter_mut().zip(sums.as_chunks::<WORDS>().0) {
-                *value += words[word] / words[WORDS - 1].max(1.0);
+            let pixels = pilot[offset..].iter().zip(sums.as_chunks::<WORDS>().0);
+            for (value, (pilot, words)) in plane.iter_mut().zip(pixels) {
+                *value = pilot + words[word] / words[WORDS - 1].max(1.0);
             }
         });
     }

@@ -4,7 +4,7 @@ use burn::tensor::Tensor;
 use bytemuck::NoUninit;
 use cubemend_shaders::Shader;
 
-use crate::launch::{Kernel, flat, flat_workgroups, len};
+use crate::launch::{Kernel, flat, flat_workgroups, len, output};
 use crate::simd::elementwise;
 
 /// What ties x to the observation: (γ / 2) Σ M (y − x)².
@@ -29,8 +29,27 @@ pub struct Split {
     pub mu: f32,
 }
 
-/// The x that minimises the sum of the three terms. The old `x` only lends its buffer.
-pub fn x_update(x: Tensor<3>, data: &DataTerm, sparse: &Split, prior: &Split) -> Tensor<3> {
+/// Over-relaxation: each estimate e counts as x + α(e − x).
+#[derive(Clone, Copy, Debug)]
+pub struct Relaxation<'a> {
+    /// x before the update.
+    pub last: &'a Tensor<3>,
+    /// α.
+    pub alpha: f32,
+}
+
+#[inline(always)]
+pub(super) fn relaxed(estimate: f32, last: f32, alpha: f32) -> f32 {
+    estimate + (alpha - 1.0) * (estimate - last)
+}
+
+/// The x that minimises the sum of the three terms.
+pub fn x_update(
+    data: &DataTerm,
+    sparse: &Split,
+    prior: &Split,
+    Relaxation { last, alpha }: Relaxation,
+) -> Tensor<3> {
     let inputs = [
         &data.observed,
         &data.weight,
@@ -38,11 +57,12 @@ pub fn x_update(x: Tensor<3>, data: &DataTerm, sparse: &Split, prior: &Split) ->
         &sparse.multiplier,
         &prior.estimate,
         &prior.multiplier,
+        last,
     ];
-    assert_eq!(inputs.map(Tensor::dims), [x.dims(); 6]);
-    let kernel =
-        XUpdate { len: len(&x), gamma: data.gamma, sparse_mu: sparse.mu, prior_mu: prior.mu };
-    kernel.launch(inputs.map(flat), x)
+    assert_eq!(inputs.map(Tensor::dims), [last.dims(); 7]);
+    let (gamma, sparse_mu, prior_mu) = (data.gamma, sparse.mu, prior.mu);
+    let kernel = XUpdate { len: len(last), gamma, sparse_mu, prior_mu, alpha };
+    kernel.launch(inputs.map(flat), output(last.dims(), last))
 }
 
 #[derive(Clone, Copy, NoUninit)]
@@ -52,18 +72,20 @@ struct XUpdate {
     gamma: f32,
     sparse_mu: f32,
     prior_mu: f32,
+    alpha: f32,
 }
 
-impl Kernel<6> for XUpdate {
+impl Kernel<7> for XUpdate {
     const SHADER: Shader = cubemend_shaders::X_UPDATE;
 
     fn workgroups(&self) -> u32 {
         flat_workgroups(self.len)
     }
 
-    fn twin(&self, inputs: [&[f32]; 6], x: &mut [f32]) {
-        let Self { gamma, sparse_mu, prior_mu, .. } = *self;
-        elementwise(x, inputs, move |_, [observed, weight, s, lambda_s, u, lambda_u]| {
+    fn twin(&self, inputs: [&[f32]; 7], x: &mut [f32]) {
+        let Self { gamma, sparse_mu, prior_mu, alpha, .. } = *self;
+        elementwise(x, inputs, move |_, [observed, weight, s, lambda_s, u, lambda_u, last]| {
+            let (s, u) = (relaxed(s, last, alpha), relaxed(u, last, alpha));
             let tie = gamma * weight;
             let pull = tie * observed + (sparse_mu * s - lambda_s) + (prior_mu * u - lambda_u);
             pull / (tie + sparse_mu + prior_mu)

@@ -8,3 +8,4 @@ pub(crate) mod nl_bayes;
 pub(crate) mod nlm;
 pub(crate) mod normalise;
 pub(crate) mod patch_grid;
+pub(crate) mod scalar;

@@ -15,6 +15,7 @@
 use burn::tensor::Tensor;
 use burn::tensor::ops::PadMode;
 
+use super::scalar::divided;
 use crate::kernels::group_filter::{GroupFilter, WORDS};
 use crate::kernels::group_match::GroupMatch;
 use crate::kernels::group_merge::GroupMerge;
@@ -60,12 +61,13 @@ impl NlBayes {
     pub fn apply(&self, noisy: Tensor<3>, sigma: f32) -> Tensor<3> {
         let ([planes, rows, cols], seen) = (noisy.dims(), &self.seen);
         assert_eq!(self.pilot.dims(), [PLANES, rows, cols]);
-        let (groups, pilot) = (Groups::new(rows, cols), self.pilot.clone() / sigma);
+        let (groups, pilot) = (Groups::new(rows, cols), divided(self.pilot.clone(), sigma));
         let inputs =
-            [flat(&(padded(noisy) / sigma)), flat(&pilot), flat(seen), self.matches.clone()];
+            [flat(&divided(padded(noisy), sigma)), flat(&pilot), flat(seen), self.matches.clone()];
         let sums = GroupFilter(groups)
             .launch(inputs, Tensor::<1>::zeros([WORDS * rows * cols], &seen.device()));
-        GroupMerge(groups).launch([sums], pilot).narrow(0, 0, planes) * sigma
+        let merged = GroupMerge(groups).launch([sums, flat(&pilot)], output(pilot.dims(), &pilot));
+        divided(merged.narrow(0, 0, planes), sigma.recip())
     }
 }
 

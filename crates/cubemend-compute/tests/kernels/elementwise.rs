@@ -1,10 +1,11 @@
-//! Soft-thresholding, Wiener shrinkage, the x-update and the multipliers.
+//! Soft-thresholding, Wiener shrinkage, box sums, and the updates and residuals of ADMM.
 
 use cubemend_compute::{
-    DataTerm, Device, Split, Threshold, soft_threshold, update_multiplier, wiener, x_update,
+    DataTerm, Device, Relaxation, Split, Threshold, box_sum, soft_threshold, squared_distances,
+    update_multiplier, wiener, x_update,
 };
 
-use crate::support::{SIZES, Stack, check, devices};
+use crate::support::{SIZES, Stack, check, devices, grid};
 
 pub fn soft(value: f64, threshold: Threshold) -> f64 {
     let by = match threshold {
@@ -49,11 +50,46 @@ fn wiener_shrinkage_follows_its_equation() {
 fn a_multiplier_ascends_by_its_residual() {
     let devices = devices();
     for dims in SIZES {
-        let [x, estimate, multiplier] = [1, 2, 3].map(|seed| Stack::noise(dims, seed));
-        let wanted = Stack::from_fn(dims, |at| multiplier[at] + 0.75 * (x[at] - estimate[at]));
+        let [x, estimate, multiplier, last] = [1, 2, 3, 4].map(|seed| Stack::noise(dims, seed));
+        let relaxed = last.zip(&estimate, |last, estimate| last + 1.5 * (estimate - last));
+        let wanted = Stack::from_fn(dims, |at| multiplier[at] + 0.75 * (x[at] - relaxed[at]));
         check(&devices, &wanted, 2e-6, |device| {
-            update_multiplier(split(&estimate, &multiplier, 0.75, device), &x.on(device)).multiplier
+            let split = split(&estimate, &multiplier, 0.75, device);
+            let relaxation = Relaxation { last: &last.on(device), alpha: 1.5 };
+            update_multiplier(split, &x.on(device), relaxation).multiplier
         });
+    }
+}
+
+#[test]
+fn distances_add_up_every_sample_once() {
+    let devices = devices();
+    for dims in SIZES.into_iter().chain([[3, 61, 47]]) {
+        let [x, others @ ..] = [1, 2, 3, 4].map(|seed| Stack::noise(dims, seed));
+        let count = x.values.len() as f64;
+        let wanted = Stack::from_fn([1, 1, 3], |[.., other]| {
+            x.zip(&others[other], |a, b| (a - b).powi(2) / count).values.iter().sum()
+        });
+        check(&devices, &wanted, 1e-5, |device| {
+            let others = others.each_ref().map(|it| it.on(device));
+            (squared_distances(&x.on(device), others.each_ref()).sum_dim(0) / count)
+                .unsqueeze::<3>()
+        });
+    }
+}
+
+#[test]
+fn a_box_sum_counts_the_pixels_that_are_there() {
+    let devices = devices();
+    for dims @ [_, rows, cols] in [[1, 1, 1], [2, 3, 17], [3, 14, 9]] {
+        let values = Stack::noise(dims, 1);
+        for reach in [0, 1, 4] {
+            let wanted = Stack::from_fn(dims, |[plane, row, col]| {
+                let is_near = |&[r, c]: &[usize; 2]| r.abs_diff(row).max(c.abs_diff(col)) <= reach;
+                grid(rows, cols).filter(is_near).map(|[r, c]| values[[plane, r, c]]).sum()
+            });
+            check(&devices, &wanted, 1e-5, |device| box_sum(values.on(device), reach));
+        }
     }
 }
 
@@ -66,9 +102,13 @@ fn the_x_update_zeroes_the_gradient_of_its_objective() {
     let (devices, gamma, mu) = (devices(), 1.5, [0.75, 2.25]);
     for dims in SIZES {
         let [y, s, u, lambda_s, lambda_u] = [1, 2, 3, 4, 5].map(|seed| Stack::noise(dims, seed));
+        let last = Stack::noise(dims, 7);
         let mask = Stack::noise(dims, 6).map(|value| value.clamp(0.0, 1.0));
         let objective = |at: [usize; 3], x: f64| {
-            let tie = |e: f64, lambda: f64, mu: f64| lambda * (x - e) + mu / 2.0 * (x - e).powi(2);
+            let tie = |estimate: f64, lambda: f64, mu: f64| {
+                let e = last[at] + 1.5 * (estimate - last[at]);
+                lambda * (x - e) + mu / 2.0 * (x - e).powi(2)
+            };
             gamma / 2.0 * mask[at] * (y[at] - x).powi(2)
                 + tie(s[at], lambda_s[at], mu[0])
                 + tie(u[at], lambda_u[at], mu[1])
@@ -80,7 +120,7 @@ fn the_x_update_zeroes_the_gradient_of_its_objective() {
                 DataTerm { observed: y.on(device), weight: mask.on(device), gamma: gamma as f32 };
             let (sparse, prior) =
                 (split(&s, &lambda_s, mu[0], device), split(&u, &lambda_u, mu[1], device));
-            x_update(y.map(|_| f64::NAN).on(device), &data, &sparse, &prior)
+            x_update(&data, &sparse, &prior, Relaxation { last: &last.on(device), alpha: 1.5 })
         };
         for device in &devices {
             let x = Stack::read(update(device), device);

@@ -2,7 +2,7 @@
 
 use burn::tensor::{Tensor, s};
 use cubemend_compute::{
-    Nlm, PatchGrid, Split, Threshold, soft_threshold, update_multiplier, wiener,
+    Nlm, PatchGrid, Relaxation, Split, Threshold, soft_threshold, update_multiplier, wiener,
 };
 
 use crate::elementwise::soft;
@@ -74,8 +74,12 @@ fn flat_kernels_take_more_workgroups_than_a_dispatch_holds() {
     check_long([16, 16], |planes| {
         let patch_grid = PatchGrid::new(planes.dims(), 1, 1);
         let estimate = patch_grid.scatter(&soft_threshold(patch_grid.gather(&planes), THRESHOLD));
-        update_multiplier(Split { estimate, multiplier: planes.clone(), mu: 2.0 }, &planes)
-            .multiplier
+        update_multiplier(
+            Split { estimate, multiplier: planes.clone(), mu: 2.0 },
+            &planes,
+            Relaxation { last: &planes, alpha: 1.0 },
+        )
+        .multiplier
     });
 }
 

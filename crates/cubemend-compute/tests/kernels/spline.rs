@@ -1,6 +1,6 @@
 //! The spline through the observed pixels.
 
-use cubemend_compute::spline;
+use cubemend_compute::{Device, spline};
 use nalgebra::{DMatrix, DVector};
 
 use crate::support::{Stack, check, devices, grid};
@@ -10,9 +10,7 @@ use crate::support::{Stack, check, devices, grid};
 fn check_fill(truth: &Stack, weight: &Stack, tolerance: f64) {
     let is_seen = |[plane, row, col]: [usize; 3]| weight[[plane % weight.dims[0], row, col]] > 0.0;
     let given = Stack::from_fn(truth.dims, |at| if is_seen(at) { truth[at] } else { 1e3 });
-    check(&devices(), truth, tolerance, |device| {
-        spline(given.on(device), &weight.on(device), device).unwrap()
-    });
+    check(&devices(), truth, tolerance, |device| spline(given.on(device), &weight.on(device)));
 }
 
 #[test]
@@ -57,9 +55,20 @@ fn a_harmonic_surface_is_recovered_across_a_wide_hole() {
 }
 
 #[test]
+fn grids_too_large_for_one_workgroup_agree_with_the_twin() {
+    let given = Stack::noise([2, 270, 251], 1);
+    let is_hole = |[plane, row, col]: [usize; 3]| col % 9 == plane || (row < 40 && col > 200);
+    let weight = Stack::from_fn(given.dims, |at| f64::from(!is_hole(at)));
+    let cpu = Device::cpu();
+    check_fill(&Stack::read(spline(given.on(&cpu), &weight.on(&cpu)), &cpu), &weight, 1e-3);
+}
+
+#[test]
 fn one_pixel_fills_everything_and_none_leaves_zeros() {
     for (level, seen) in [(2.5, 1.0), (0.0, 0.0)] {
         let weight = Stack::from_fn([1, 13, 21], |at| seen * f64::from(at == [0, 7, 9]));
+        check_fill(&weight.map(|_| level), &weight, 1e-5);
+        let weight = Stack::from_fn([2, 1, 1], |_| seen);
         check_fill(&weight.map(|_| level), &weight, 1e-5);
     }
 }

@@ -70,11 +70,7 @@ impl Config {
         // With more atoms than patches, the atoms would learn the noise by heart if it were left in.
         let example = |problem: &Problem| {
             let threshold = Threshold::Reweighted(noise_edge(problem));
-            let quiet = singular_value_threshold(
-                problem.first_guess(context.device)?,
-                threshold,
-                context.device,
-            )?;
+            let quiet = singular_value_threshold(problem.first_guess(), threshold, context.device)?;
             let unfolded = [1, problem.bands(), problem.pixels()];
             Ok([quiet, problem.data.weight.clone()].map(|planes| planes.reshape(unfolded)))
         };
@@ -109,7 +105,7 @@ impl Config {
             Prior::Network(training) => Box::new(DeepPrior::new(&data, net, training, context)),
         };
 
-        let x = problem.first_guess(context.device)?;
+        let x = problem.first_guess();
         let start = self.admm.start(x.clone(), x.zeros_like());
         self.admm.solve(start, (&data, problem.noise), [sparse.as_mut(), prior.as_mut()], context)
     }

@@ -103,8 +103,8 @@ impl Problem {
     }
 
     /// The observation, with a spline through the holes of each band.
-    pub fn first_guess(&self, device: &Device) -> Result<Tensor<3>> {
-        Ok(spline(self.data.observed.clone(), &self.data.weight, device)?)
+    pub fn first_guess(&self) -> Tensor<3> {
+        spline(self.data.observed.clone(), &self.data.weight)
     }
 }
 

@@ -81,18 +81,29 @@ impl Step for Svt {
 /// singular vectors are then the eigenimages themselves, so each is simply scaled, in every tile alike.
 pub(crate) struct SceneSvt {
     /// Of each eigenimage: its squared singular value, for each pixel.
-    pub variances: Vec<f32>,
+    variances: Vec<f32>,
     /// The variance that vanishes at μ = 1.
-    pub weight: f32,
+    weight: f32,
+    /// The last μ, and the share that each eigenimage lost at that. An upload would interrupt a GPU.
+    shares: Option<(f32, Tensor<3>)>,
+}
+
+impl SceneSvt {
+    pub fn new(variances: Vec<f32>, weight: f32) -> Self {
+        Self { variances, weight, shares: None }
+    }
 }
 
 impl Step for SceneSvt {
     fn estimate(&mut self, z: Tensor<3>, mu: f32, context: Context) -> Result<Tensor<3>> {
-        let shares: Vec<f32> =
-            self.variances.iter().map(|it| (self.weight / mu / it).min(1.0)).collect();
+        self.shares.take_if(|(last_mu, _)| *last_mu != mu);
+        let (_, shares) = self.shares.get_or_insert_with(|| {
+            let shares = self.variances.iter().map(|it| (self.weight / mu / it).min(1.0));
+            (mu, along(0, &shares.collect::<Vec<_>>(), context.device))
+        });
         // No more than the threshold is taken, from a material that the scene's variances do not know.
         let threshold = (self.weight / mu).sqrt();
-        Ok(z.clone() - (z * along(0, &shares, context.device)).clamp(-threshold, threshold))
+        Ok(z.clone() - (z * shares.clone()).clamp(-threshold, threshold))
     }
 }
 

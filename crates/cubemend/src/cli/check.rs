@@ -94,7 +94,7 @@ fn compare(
 
 fn exercised(exercise: &Exercise, inputs: &Inputs) -> Result<Vec<f32>> {
     let device = &inputs.device;
-    Ok(device.guard(|| device.download((exercise.run)(inputs)?))??)
+    Ok(device.guard(|| device.download((exercise.run)(inputs)))??)
 }
 
 /// The default repair of the exercises' own planes, with their holes.

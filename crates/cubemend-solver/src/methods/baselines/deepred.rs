@@ -43,7 +43,7 @@ impl Config {
         let (data, mut rng) = (&problem.data, context.rng("deepred"));
         let mut generator = Generator::new(net, data, self.training, &mut rng, context);
         let mut code = NoiseInput::new(data.observed.dims(), rng, context.device);
-        let mut red = Red::new(problem.first_guess(context.device)?, problem.noise, self);
+        let mut red = Red::new(problem.first_guess(), problem.noise, self);
         let coverage = mean(data.weight.clone()).clamp_min(f32::MIN_POSITIVE);
         let mut bar = 20.0;
         while generator.is_running() {
@@ -125,8 +125,7 @@ mod tests {
         let (device, config) =
             (Device::cpu(), Config { denoiser: PlugIn::Soft, ..Config::default() });
         let (problem, _) = Problem::example(0.02, &device);
-        let (mut red, data) =
-            (Red::new(problem.first_guess(&device).unwrap(), 0.1, &config), problem.data);
+        let (mut red, data) = (Red::new(problem.first_guess(), 0.1, &config), problem.data);
         let nlm = red.nlm;
         let slope = |x: Tensor<3>| {
             let pull = (x.clone() - data.observed.clone()) * data.weight.clone();

@@ -64,7 +64,7 @@ impl Subspace {
         // Nobody wants the background, but a cliff at its edge would ring into the swath.
         let wanted =
             device.upload(background.iter().map(|&out| f32::from(!out)).collect(), [1, rows, cols]);
-        let images = spline(upload_planes(&self.coefficients(cube), device), &wanted, device)?;
+        let images = spline(upload_planes(&self.coefficients(cube), device), &wanted);
         let mut denoised = Vec::new();
         for (index, image) in images.split(1, 0).iter().enumerate() {
             // An orthonormal basis keeps the whitened noise at 1.

@@ -118,7 +118,7 @@ mod tests {
             device.download(mean((denoise(&pulled, config.denoiser, nlm) - x).square())).unwrap()[0]
                 .sqrt()
         };
-        let start = problem.first_guess(&device).unwrap();
+        let start = problem.first_guess();
         let end = (0..200).fold(start.clone(), |x, _| plug.update(x).best_output(data));
         let [before, after] = [start, end].map(distance);
         assert!(after < before / 100.0, "from {before} to {after}");

@@ -18,8 +18,8 @@ pub(super) struct FirstGuess<'a> {
 impl FirstGuess<'_> {
     pub fn of(&self, images: &Eigenimages, context: Context) -> Result<Tensor<3>> {
         let (device, seen) = (context.device, images.seen());
-        let noisy = spline(images.scores.clone(), &seen, device)?;
+        let noisy = spline(images.scores.clone(), &seen);
         let mut coder = SpatialCoder::new(self.sparse, &images.weight, self.atoms, device);
-        Ok(spline(coder.estimate(noisy, 1.0, context)?, &seen, device)?)
+        Ok(spline(coder.estimate(noisy, 1.0, context)?, &seen))
     }
 }

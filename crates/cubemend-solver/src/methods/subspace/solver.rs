@@ -125,11 +125,10 @@ impl Subspace {
         let Setup { state, data, mut sparse } =
             Setup::new(images, self.atoms.as_ref(), config, context)?;
         context.part(0.0..0.2).done()?;
-        let holes: Tensor<3> = 1.0 - images.seen();
-        let low_rank =
-            SceneSvt { variances: self.spectral.variances.clone(), weight: config.svt_weight };
-        let mut prior: Box<dyn Step> = match &self.net {
-            Some(net) if total(holes.clone(), context.device)? > 0.0 => {
+        let net: Option<(_, Tensor<3>)> = self.net.as_ref().map(|net| (net, 1.0 - images.seen()));
+        let low_rank = SceneSvt::new(self.spectral.variances.clone(), config.svt_weight);
+        let mut prior: Box<dyn Step> = match net {
+            Some((net, holes)) if total(holes.clone(), context.device)? > 0.0 => {
                 Box::new((net.step(holes, config.network.weight), low_rank))
             }
             _ if config.prior == Prior::None => Box::new(NoPrior),
@@ -158,13 +157,8 @@ fn learn_atoms(images: &[Eigenimages], side: usize, context: Context) -> Result<
     // Weak eigenimages have little but noise to teach.
     let strongest = images.iter().map(|images| {
         let images = images.leading(MAX_GUIDES);
-        Ok([spline(images.scores.clone(), &images.seen(), context.device)?, images.weight])
+        [spline(images.scores.clone(), &images.seen()), images.weight]
     });
     let start = Atoms::cosines([side.min(rows), side.min(cols)]);
-    sparse::learn(
-        start,
-        &strongest.collect::<Result<Vec<_>>>()?,
-        2.0 * SpatialCoder::THRESHOLD,
-        context,
-    )
+    sparse::learn(start, &strongest.collect::<Vec<_>>(), 2.0 * SpatialCoder::THRESHOLD, context)
 }

@@ -136,7 +136,7 @@ impl SpatialCoder {
         work: impl Fn(Tensor<3>) -> Tensor<3> + Sync + Send,
     ) -> Tensor<3> {
         let [_, rows, cols] = planes.dims();
-        let results = if self.device.is_gpu() {
+        let mut results: Vec<_> = if self.device.is_gpu() {
             let room = self.device.largest_tensor().min(1 << 26);
             let batch = room / (rows * cols * self.config.expansion());
             planes.split(batch.max(1), 0).into_iter().map(work).collect()
@@ -145,7 +145,8 @@ impl SpatialCoder {
         } else {
             planes.split(1, 0).into_par_iter().map(work).collect()
         };
-        Tensor::cat(results, 0)
+        // Burn would copy even one.
+        if results.len() == 1 { results.remove(0) } else { Tensor::cat(results, 0) }
     }
 }
 

@@ -1,30 +1,23 @@
 //! Dense linear algebra and order statistics on the host.
 
-use std::f64::consts::PI;
-use std::ops::{Add, Mul};
+mod eigen;
+mod products;
+mod vectors;
 
-use nalgebra::{DMatrix, DMatrixView, DMatrixViewMut, DVector};
+use std::f64::consts::PI;
+
+use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
+
+pub(crate) use eigen::eigen;
+pub(crate) use products::{RUN, add_products, centred, centred_products, gram};
+pub(crate) use vectors::{add_scaled, dot, sum};
 
 pub(crate) type Matrix = DMatrix<f64>;
 pub(crate) type Vector = DVector<f64>;
 
-/// Products take this many spectra at a time, which then stay in the cache.
-pub(crate) const RUN: usize = 256;
-
 /// The median of z² for a standard normal z.
 pub(crate) const MEDIAN_SQUARE: f64 = 0.455;
-
-/// The eigenvalues of a symmetric matrix, largest first, and its eigenvectors as columns.
-pub(crate) fn eigen(symmetric: Matrix) -> (Vec<f64>, Matrix) {
-    let eigen = symmetric.symmetric_eigen();
-    let mut order: Vec<usize> = (0..eigen.eigenvalues.len()).collect();
-    order.sort_by(|&a, &b| eigen.eigenvalues[b].total_cmp(&eigen.eigenvalues[a]));
-    (
-        order.iter().map(|&i| eigen.eigenvalues[i]).collect(),
-        eigen.eigenvectors.select_columns(&order),
-    )
-}
 
 /// The Cholesky factors of a covariance or a precision. If rounding has left it indefinite, its
 /// diagonal is raised until it is not.
@@ -41,8 +34,17 @@ pub(crate) fn factorise(matrix: Matrix) -> nalgebra::Cholesky<f64, nalgebra::Dyn
 
 /// The matrix W for which W · `covariance` · Wᵀ is the identity.
 pub(crate) fn whitening(covariance: Matrix) -> Matrix {
-    let mut inverse = Matrix::identity(covariance.nrows(), covariance.nrows());
-    factorise(covariance).l_dirty().solve_lower_triangular_mut(&mut inverse);
+    let len = covariance.nrows();
+    let (factor, mut inverse) = (factorise(covariance).unpack_dirty(), Matrix::identity(len, len));
+    // Forward substitution, which for each column can begin at the diagonal.
+    let columns = inverse.as_mut_slice().par_chunks_mut(len.max(1)).enumerate().with_min_len(32);
+    columns.for_each(|(first, column)| {
+        for (at, known) in factor.as_slice().chunks_exact(len).enumerate().skip(first) {
+            column[at] /= known[at];
+            let solved = column[at];
+            add_scaled(&mut column[at + 1..], -solved, &known[at + 1..]);
+        }
+    });
     inverse
 }
 
@@ -64,83 +66,6 @@ pub(crate) fn narrow(matrix: &Matrix) -> Vec<f32> {
 /// The inverse of [`narrow`].
 pub(crate) fn widen(values: &[f32], rows: usize) -> Matrix {
     Matrix::from_iterator(rows, values.len() / rows, values.iter().map(|&value| value.into()))
-}
-
-/// Adds `factor` · A · v to each vector of `sums`, for the vectors v of `vectors`. A has `rows` rows,
-/// and is stored column after column. All vectors lie end to end.
-pub(crate) fn add_products(
-    sums: &mut [f32],
-    factor: f32,
-    matrix: &[f32],
-    rows: usize,
-    vectors: &[f32],
-) {
-    if let Some(columns @ 1..) = matrix.len().checked_div(rows) {
-        let count = vectors.len() / columns;
-        DMatrixViewMut::from_slice(sums, rows, count).gemm(
-            factor,
-            &DMatrixView::from_slice(matrix, rows, columns),
-            &DMatrixView::from_slice(vectors, columns, count),
-            1.0,
-        );
-    }
-}
-
-/// A · (v − `mean`) for each of `vectors`, with A as in [`add_products`].
-pub(crate) fn centred_products(matrix: &[f32], mean: &[f32], vectors: &[f32]) -> Vec<f32> {
-    let (len, rows) = (mean.len(), matrix.len() / mean.len());
-    let mut products = vec![0.0; vectors.len() / len * rows];
-    let runs = products.par_chunks_mut(RUN * rows.max(1)).zip(vectors.par_chunks(RUN * len));
-    runs.for_each(|(products, run)| add_products(products, 1.0, matrix, rows, &centred(run, mean)));
-    products
-}
-
-/// Each of `vectors`, less `mean`.
-pub(crate) fn centred(vectors: &[f32], mean: &[f32]) -> Vec<f32> {
-    let mut centred = vectors.to_vec();
-    for vector in centred.chunks_exact_mut(mean.len()) {
-        vector.iter_mut().zip(mean).for_each(|(value, mean)| *value -= mean);
-    }
-    centred
-}
-
-/// Σ v·vᵀ over `count` vectors of `len` entries, each of which `write` makes from its number.
-///
-/// The sum is taken in `f64`, since a quiet cube's noise may have 10⁻⁸ of its scene's variance.
-pub(crate) fn gram(count: usize, len: usize, write: impl Fn(usize, &mut [f64]) + Sync) -> Matrix {
-    /// A fixed number, so that the rounding does not depend on the threads.
-    const PARTS: usize = 4;
-    let part = |part: usize| {
-        let (mut sum, end) = (Matrix::zeros(len, len), (part + 1) * count / PARTS);
-        for start in (part * count / PARTS..end).step_by(RUN) {
-            let mut run = Matrix::zeros(len, RUN.min(end - start));
-            let vectors = run.as_mut_slice().chunks_exact_mut(len);
-            vectors.zip(start..).for_each(|(vector, index)| write(index, vector));
-            sum.gemm(1.0, &run, &run.transpose(), 1.0);
-        }
-        sum
-    };
-    let parts: Vec<Matrix> = (0..PARTS).into_par_iter().map(part).collect();
-    parts.into_iter().reduce(|sum, part| sum + part).expect("there are parts")
-}
-
-/// The dot product, added up in eight lanes so that it vectorises.
-#[inline]
-pub(crate) fn dot<T: Copy + Default + Add<Output = T> + Mul<Output = T>>(a: &[T], b: &[T]) -> T {
-    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<8>(), b.as_chunks::<8>());
-    let mut lanes = [T::default(); 8];
-    for (a, b) in a.iter().zip(b) {
-        (0..8).for_each(|lane| lanes[lane] = lanes[lane] + a[lane] * b[lane]);
-    }
-    let rest = a_rest.iter().zip(b_rest).fold(T::default(), |sum, (&a, &b)| sum + a * b);
-    let [a, b, c, d, e, f, g, h] = lanes;
-    ((a + e) + (c + g)) + ((b + f) + (d + h)) + rest
-}
-
-/// `sums` += `factor` · `values`.
-#[inline]
-pub(crate) fn add_scaled(sums: &mut [f32], factor: f32, values: &[f32]) {
-    sums.iter_mut().zip(values).for_each(|(sum, value)| *sum += factor * value);
 }
 
 /// The orthonormal DCT-II, with a cosine in each column.
