@@ -31,7 +31,8 @@ impl<'a> Run<'a> {
 
     /// A monitor for solver call number `step` of the `steps` in `stage`.
     pub fn monitor(&self, stage: Stage, step: usize, steps: usize) -> StepMonitor<'_> {
-        StepMonitor { run: self, stage, step, steps }
+        let [start, share] = [step, 1].map(|it| it as f32 / steps as f32);
+        StepMonitor { run: self, stage, start, share }
     }
 
     pub fn warn(&self, warning: impl Into<String>) {
@@ -69,16 +70,26 @@ impl<'a> Run<'a> {
 }
 
 /// See [`Run::monitor`].
+#[derive(Clone, Copy)]
 pub(crate) struct StepMonitor<'a> {
     run: &'a Run<'a>,
     stage: Stage,
-    step: usize,
-    steps: usize,
+    start: f32,
+    share: f32,
+}
+
+impl StepMonitor<'_> {
+    /// For a call that reports the progress of this many `steps`. With none it is silent.
+    pub fn spanning(self, steps: usize) -> Self {
+        Self { share: self.share * steps as f32, ..self }
+    }
 }
 
 impl cubemend_solver::Monitor for StepMonitor<'_> {
     fn progress(&self, fraction: f32) {
-        self.run.show(self.stage, (self.step as f32 + fraction) / self.steps as f32);
+        if self.share > 0.0 {
+            self.run.show(self.stage, self.start + fraction * self.share);
+        }
     }
 
     fn cancelled(&self) -> bool {

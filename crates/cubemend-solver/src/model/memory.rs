@@ -1,6 +1,7 @@
 //! How large the crops and a tile may be.
 
 use cubemend_compute::Device;
+use cubemend_cube::Shape;
 
 use super::Model;
 use crate::methods::MethodConfig;
@@ -11,6 +12,14 @@ impl Model {
     pub fn bytes_to_fit(pixels: usize, bands: usize) -> u64 {
         let [pixels, bands] = [pixels, bands].map(|count| count as u64);
         6 * pixels * bands * size_of::<f32>() as u64 + 8 * bands * bands * size_of::<f64>() as u64
+    }
+
+    /// About the most memory that it takes to estimate the stripes of a scene of this `shape`: some
+    /// matrices of bands × lines.
+    pub fn bytes_for_stripes(&self, shape: Shape) -> u64 {
+        const MATRICES: usize = 12;
+        let numbers = MATRICES * shape.bands * (shape.rows + shape.cols);
+        if self.seeks_stripes() { (numbers * size_of::<f64>()) as u64 } else { 0 }
     }
 
     /// About the most memory that [`repair`](Self::repair) needs for each pixel of a tile, besides

@@ -6,11 +6,13 @@ use cubemend_compute::{Device, DeviceChoice};
 use cubemend_cube::{Cube, NoData, Observation, SampleType, Samples, Shape};
 use cubemend_io::{Header, Source};
 use cubemend_solver::{Model, Monitor, Repaired, Settings};
+use rayon::prelude::*;
 
 use super::mosaic::Mosaic;
 use super::state::History;
 use super::tiling::Tiling;
-use crate::run::Run;
+use crate::run::{Run, StepMonitor};
+use crate::scene::Piece;
 use crate::{ErrorKind, Result, Stage};
 
 /// How often the tiles are halved before the GPU is given up. Smaller tiles help a full one, and
@@ -19,6 +21,9 @@ const HALVINGS: u32 = 2;
 
 /// Two CPU cores repair this many samples in a few seconds, which a GPU needs to compile its shaders.
 const FEWEST_FOR_A_GPU: usize = 1 << 23;
+
+/// The flags of what a repair changed in each sample, and its history.
+type Changed = (Vec<u8>, History);
 
 /// The device in use, and how much of a tile it is trusted with.
 pub(super) struct Engine<'a> {
@@ -60,27 +65,51 @@ impl<'a> Engine<'a> {
         })
     }
 
-    /// Replaces the cube of `tile` with its repair, and gives the flags of what changed.
+    /// Repairs the `pieces` that are there: side by side on the CPU, and in turn on a GPU.
+    pub fn repair_all(
+        &mut self,
+        model: &Model,
+        pieces: Vec<Option<&mut Piece>>,
+        monitor: &StepMonitor,
+    ) -> Result<Vec<History>> {
+        type Repair<'a> = dyn FnMut(&mut Observation, &dyn Monitor) -> Result<Changed> + 'a;
+        let count = pieces.len();
+        // The first reports the progress of all.
+        let with = |(index, piece): (usize, Option<&mut Piece>), repair: &mut Repair| {
+            let Some(piece) = piece else { return Ok(History::default()) };
+            let monitor = monitor.spanning(if index == 0 { count } else { 0 });
+            let (changes, history) = repair(&mut piece.observation, &monitor)?;
+            piece.changes = changes;
+            Ok(history)
+        };
+        if self.device.is_gpu() {
+            let each = pieces.into_iter().enumerate();
+            each.map(|it| with(it, &mut |tile, monitor| self.repair(model, tile, monitor)))
+                .collect()
+        } else {
+            let (each, cpu) = (pieces.into_par_iter().enumerate(), &self.device);
+            each.map(|it| with(it, &mut |tile, monitor| on_cpu(model, tile, cpu, monitor)))
+                .collect()
+        }
+    }
+
+    /// Replaces the cube of `tile` with its repair.
     pub fn repair(
         &mut self,
         model: &Model,
         tile: &mut Observation,
         monitor: &dyn Monitor,
-    ) -> Result<(Vec<u8>, History)> {
-        let solve = |part: Observation, device: &Device| Ok(model.repair(part, device, monitor)?);
+    ) -> Result<Changed> {
+        if !self.device.is_gpu() {
+            return on_cpu(model, tile, &self.device, monitor);
+        }
         let shape = tile.cube.shape();
-        let Repaired { cube, changes, history } = if self.device.is_gpu() {
+        let Repaired { cube, changes, history } =
             self.persist(Some(shape.pixels()), |device, max_pixels| {
                 in_parts(tile, Tiling::new(shape, max_pixels, Model::MARGIN), |part| {
-                    solve(part.clone(), device)
+                    Ok(model.repair(part.clone(), device, monitor)?)
                 })
-            })?
-        } else {
-            // There is no second try, so the solver may have the samples themselves.
-            let cube =
-                mem::replace(&mut tile.cube, Cube::new(Shape { rows: 0, ..shape }, Vec::new()));
-            solve(Observation { cube, background: tile.background.clone(), ..*tile }, &self.device)?
-        };
+            })?;
         tile.cube = cube;
         Ok((changes, history))
     }
@@ -106,6 +135,21 @@ impl<'a> Engine<'a> {
             }
         }
     }
+}
+
+/// There is no second try on the CPU, so the solver may have the samples themselves.
+fn on_cpu(
+    model: &Model,
+    tile: &mut Observation,
+    cpu: &Device,
+    monitor: &dyn Monitor,
+) -> Result<Changed> {
+    let none = Cube::new(Shape { rows: 0, ..tile.cube.shape() }, Vec::new());
+    let cube = mem::replace(&mut tile.cube, none);
+    let given = Observation { cube, background: tile.background.clone(), ..*tile };
+    let Repaired { cube, changes, history } = model.repair(given, cpu, monitor)?;
+    tile.cube = cube;
+    Ok((changes, history))
 }
 
 fn choose(wish: DeviceChoice, samples: usize, settings: &Settings) -> DeviceChoice {

@@ -44,9 +44,7 @@ impl Overview {
         if plan.tiling.is_single() {
             return Ok(None);
         }
-        let (shape, margin) = (scene.header().shape, plan.tiling.margin);
-        let is_observed = |row, col| scene.is_pixel_observed(row, col);
-        let deep = deep_pixels(shape.window(), margin, is_observed, |r, c| scene.is_unwanted(r, c));
+        let (shape, deep) = (scene.header().shape, deep_in(scene, plan.tiling.margin));
         if deep.count() == 0 {
             return Ok(None);
         }
@@ -80,6 +78,12 @@ impl Overview {
             }
         }
     }
+}
+
+/// The [`deep_pixels`] of a whole scene.
+pub(super) fn deep_in(scene: &Scene, margin: usize) -> Region {
+    let is_observed = |row, col| scene.is_pixel_observed(row, col);
+    deep_pixels(scene.header().shape.window(), margin, is_observed, |r, c| scene.is_unwanted(r, c))
 }
 
 /// The pixels that are too far from any observation for tiles with this `margin` to agree on.

@@ -1,4 +1,6 @@
-//! Solves each tile while the last is stored and the next is read.
+//! Solves a few tiles at a time, while the last few are stored.
+
+use rayon::prelude::*;
 
 use super::engine::Engine;
 use super::mosaic::Mosaic;
@@ -19,39 +21,39 @@ pub(super) fn fill(
     engine: &mut Engine,
     run: &Run,
 ) -> Result<()> {
-    let (finished, total) = (mosaic.histories().len(), plan.tiling.tiles().count());
-    let keep_observed = run.options.recipe.keep_observed;
-    let read = |tile: Tile| -> Result<_> {
+    let (tiles, recipe) = (Vec::from_iter(plan.tiling.tiles()), &run.options.recipe);
+    let read = |tile: &Tile| -> Result<_> {
         let mut piece = scene.read(tile.window)?;
         overview.inspect(|overview| overview.anchor(&mut piece));
-        Ok((tile, piece))
+        Ok(piece)
     };
-    let mut solve = |index: usize, (tile, mut piece): (Tile, Piece)| -> Result<_> {
-        run.advance(Stage::Repair, index as f32 / total as f32)?;
-        let mut history = History::default();
-        if has_work(&piece, tile, keep_observed) {
-            let monitor = run.monitor(Stage::Repair, index, total);
-            (piece.changes, history) =
-                engine.repair(&plan.model, &mut piece.observation, &monitor)?;
-        }
-        Ok((tile, piece, history))
-    };
-    let mut store = |(tile, piece, history): (Tile, Piece, History)| {
-        let (samples, flags) = scene.merge(&piece, tile.kept, &run.options.recipe);
-        mosaic.push(samples, &flags, history)
+    let mut solve = |first: usize, batch: &[Tile]| -> Result<Vec<_>> {
+        run.advance(Stage::Repair, first as f32 / tiles.len() as f32)?;
+        let mut pieces: Vec<Piece> = batch.par_iter().map(read).collect::<Result<_>>()?;
+        let wanted = pieces
+            .iter_mut()
+            .zip(batch)
+            .map(|(piece, &tile)| has_work(piece, tile, recipe.keep_observed).then_some(piece));
+        let monitor = run.monitor(Stage::Repair, first, tiles.len());
+        let histories = engine.repair_all(&plan.model, wanted.collect(), &monitor)?;
+        let merge = |(piece, tile, history): (Piece, &Tile, History)| {
+            (scene.merge(&piece, tile.kept, recipe), history)
+        };
+        Ok((pieces, batch, histories).into_par_iter().map(merge).collect())
     };
 
-    // The last is let go before the next is read, so there are never more than two pieces.
-    let mut tiles = plan.tiling.tiles().skip(finished);
-    let (mut next, mut last) = (tiles.next().map(read), None);
-    for index in finished..total {
-        let (solved, stored) = rayon::join(
-            || solve(index, next.expect("each tile is read in time")?),
-            || last.map_or(Ok(()), &mut store).map(|()| tiles.next().map(read)),
-        );
-        (next, last) = (stored?, Some(solved?));
+    let (finished, mut last) = (mosaic.histories().len(), Vec::new());
+    let mut store = |solved: Vec<((_, Vec<u8>), History)>| {
+        let push =
+            |((samples, flags), history): ((_, Vec<u8>), _)| mosaic.push(samples, &flags, history);
+        solved.into_iter().try_for_each(push)
+    };
+    for first in (finished..tiles.len()).step_by(plan.tiles_at_once) {
+        let batch = &tiles[first..tiles.len().min(first + plan.tiles_at_once)];
+        let (stored, solved) = rayon::join(|| store(last), || solve(first, batch));
+        last = stored.and(solved)?;
     }
-    last.map_or(Ok(()), store)
+    store(last)
 }
 
 /// Whether any sample that is kept of `tile` would change.

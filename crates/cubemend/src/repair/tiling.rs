@@ -4,6 +4,8 @@ use cubemend_cube::{Shape, Window};
 
 /// Tiles start at multiples of this, so that their patches lie on one grid.
 const ALIGNMENT: usize = 8;
+/// No core is narrower, or it would be little beside its margin.
+const LEAST_STEP: usize = 32;
 
 /// A grid of tiles. Stored states rely on the tiles that these fields give.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -29,10 +31,10 @@ pub(super) struct Tile {
 
 impl Tiling {
     /// The grid that solves the fewest pixels twice, with windows of at most `max_pixels`. If no
-    /// grid is that fine, it is the finest that still spends a quarter of its work on the cores.
+    /// grid is that fine, it is the finest that still spends at least a quarter of its work on the cores.
     pub fn new(shape: Shape, max_pixels: usize, margin: usize) -> Self {
         let (bounds, margin) = (shape.window(), margin.next_multiple_of(ALIGNMENT));
-        let least = (2 * margin).max(ALIGNMENT);
+        let least = (2 * margin).max(LEAST_STEP);
         // For each number of tiles along an axis, the step that shares its length most evenly.
         let steps = |length: usize| {
             let step = |count: usize| length.div_ceil(count).next_multiple_of(ALIGNMENT).max(least);

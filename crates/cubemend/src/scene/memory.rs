@@ -13,6 +13,11 @@ pub(crate) fn fixed_bytes(shape: Shape) -> u64 {
     BASE_BYTES + shape.pixels() as u64 * BYTES_PER_PIXEL
 }
 
+/// What buffers of these `bytes` take of the heap, which has gaps between them.
+pub(crate) fn with_gaps(bytes: usize) -> u64 {
+    bytes as u64 * 9 / 8
+}
+
 /// How many pixels the model is fitted on: all that it wants, or as many crops as `memory` allows.
 pub(crate) fn sample_pixels(shape: Shape, memory: u64) -> usize {
     // To save less than the program takes anyway is not worth a worse model.
