@@ -78,7 +78,11 @@ impl Samples {
     }
 
     /// As [`to_cube`](Self::to_cube), but `rescale` sees each value first, at full precision.
-    pub fn to_cube_with(&self, no_data: &NoData, rescale: impl Fn(f64) -> f64 + Sync) -> Cube {
+    pub fn to_cube_with(
+        &self,
+        no_data: &NoData,
+        rescale: impl Fn(f64) -> f64 + Sync + Copy,
+    ) -> Cube {
         // The usual cases have no inner loop, so that they are vectorised.
         let values = match *no_data.ranges() {
             [] => self.to_f32(rescale, |v| !v.is_finite()),
@@ -92,14 +96,16 @@ impl Samples {
 
     fn to_f32(
         &self,
-        rescale: impl Fn(f64) -> f64 + Sync,
-        is_missing: impl Fn(f64) -> bool + Sync,
+        rescale: impl Fn(f64) -> f64 + Sync + Copy,
+        is_missing: impl Fn(f64) -> bool + Sync + Copy,
     ) -> Vec<f32> {
         const RUN: usize = 1 << 16;
         let mut singles = vec![0.0; self.shape.samples()];
         with_values!(&self.values, values => {
             singles.par_chunks_mut(RUN).zip(values.par_chunks(RUN)).for_each(|(singles, values)| {
                 pulp::Arch::new().dispatch(#[inline(always)] || {
+                    // With local copies, the compiler knows that no store changes what they hold.
+                    let (rescale, is_missing) = (rescale, is_missing);
                     for (single, value) in singles.iter_mut().zip(values) {
                         let (value, nearest) = (value.to_f64(), f32::nearest(rescale(value.to_f64())));
                         *single = if is_missing(value) { f32::NAN } else { nearest };

@@ -38,6 +38,11 @@ impl Scene {
             for ((row, col), (values, flags)) in line.positions().zip(spectra) {
                 let pixel = piece.window.index_of(row, col).expect("the part is inside");
                 let only_fills = recipe.keep_observed || self.background.contains(row, col);
+                let is_all_new = !only_fills && !keeps_noise && self.output.range.is_none();
+                if is_all_new && bands == all_bands && !piece.changes.is_empty() {
+                    self.take_whole(piece, pixel, values, flags);
+                    continue;
+                }
                 for (index, &band) in self.bands().iter().enumerate() {
                     let at = pixel * bands + index;
                     let is_hole = piece.holes[at];
@@ -65,6 +70,16 @@ impl Scene {
             merged.paste(line.row - part.row, 0, &samples);
         }
         (merged, flags)
+    }
+
+    /// The usual case, in which every band of a `pixel` is new. It has no branches, and so vectorises.
+    fn take_whole(&self, piece: &Piece, pixel: usize, values: &mut [f64], flags: &mut [u8]) {
+        let own = pixel * values.len()..(pixel + 1) * values.len();
+        let changes = piece.changes[own.clone()].iter().zip(&piece.holes[own.clone()]);
+        for (flag, (change, &is_hole)) in flags.iter_mut().zip(changes) {
+            *flag = change & (u8::from(!is_hole) * (REPLACED | DESTRIPED));
+        }
+        self.units.store_spectrum(&piece.observation.cube.values()[own], values);
     }
 }
 

@@ -37,7 +37,8 @@ impl Scaling {
     /// Every band, with NaN for what is missing.
     pub fn apply(&self, samples: &Samples, no_data: &NoData) -> Cube {
         if self.origins.is_empty() {
-            return samples.to_cube_with(no_data, |value| value * self.factor);
+            let factor = self.factor;
+            return samples.to_cube_with(no_data, move |value| value * factor);
         }
         let mut origins = self.origins.iter().cycle();
         let values = samples.map(|value| match origins.next() {

@@ -59,6 +59,14 @@ impl Units {
         (f64::from(value) - shift) * factor + origin
     }
 
+    /// The same for a whole `spectrum`.
+    pub fn store_spectrum(&self, spectrum: &[f32], stored: &mut [f64]) {
+        let samples = stored.iter_mut().zip(spectrum).zip(&self.inverses);
+        for ((stored, &value), (shift, factor, origin)) in samples {
+            *stored = (f64::from(value) - shift) * factor + origin;
+        }
+    }
+
     /// The size in stored units of a difference in the solver's band number `index`.
     pub fn stored_size(&self, index: usize, size: f32) -> f64 {
         f64::from(size) * self.inverses[index].1
