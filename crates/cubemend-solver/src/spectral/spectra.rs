@@ -1,5 +1,6 @@
 //! A tile on its way through the model, with what is known of each of its samples.
 
+use cubemend_compute::vectorised;
 use cubemend_cube::{Cube, Shape};
 use rayon::prelude::*;
 
@@ -33,10 +34,14 @@ pub(crate) struct Spectra {
 impl Spectra {
     /// The samples of `cube` that are NaN are lost.
     pub fn new(mut cube: Cube, origin: Option<[usize; 2]>) -> Self {
-        let flags = cube.values().iter().map(|value| u8::from(value.is_nan()) * FILLED).collect();
-        for value in cube.values_mut() {
-            *value = if value.is_nan() { 0.0 } else { *value };
-        }
+        const RUN: usize = 1 << 16;
+        let mut flags = vec![0; cube.shape().samples()];
+        let runs = cube.values_mut().par_chunks_mut(RUN).zip(flags.par_chunks_mut(RUN));
+        runs.for_each(|(values, flags)| {
+            for (value, flag) in values.iter_mut().zip(flags) {
+                (*value, *flag) = if value.is_nan() { (0.0, FILLED) } else { (*value, 0) };
+            }
+        });
         let pixels = vec![Pixel::Measured; cube.shape().pixels()];
         let mut spectra = Self { cube, flags, pixels, origin };
         spectra.find_holes();
@@ -113,6 +118,7 @@ impl Spectra {
     }
 
     /// Calls `work` on the number, the values and the flags of each pixel that is of one of these `kinds`.
+    /// If it is `#[inline(always)]`, its loops get the widest vector instructions.
     pub fn edit(&mut self, kinds: &[Pixel], work: impl Fn(usize, &mut [f32], &mut [u8]) + Sync) {
         let bands = self.shape().bands;
         let pixels = (
@@ -123,7 +129,10 @@ impl Spectra {
         pixels.into_par_iter().enumerate().with_min_len(256).for_each(
             |(pixel, (values, flags, kind))| {
                 if kinds.contains(kind) {
-                    work(pixel, values, flags);
+                    vectorised(
+                        #[inline(always)]
+                        || work(pixel, values, flags),
+                    );
                 }
             },
         );
