@@ -91,14 +91,21 @@ pub(super) fn mark_rails(spectra: &mut Spectra, levels: &[Levels]) {
     // A pile of zeros amid the other values is no clipping, so none of it is true.
     let at_floor: Vec<u8> =
         levels.iter().map(|it| AT_FLOOR | (u8::from(!it.is_non_negative) * REPLACED)).collect();
-    spectra.edit(&[Pixel::Measured], |_, values, flags| {
-        for (band, (flag, &value)) in flags.iter_mut().zip(&*values).enumerate() {
-            let found = (u8::from(value == floors[band]) * at_floor[band])
-                | (u8::from(value == ceilings[band]) * (AT_CEILING | REPLACED))
-                | (u8::from(value.abs() > gross) * REPLACED);
-            *flag = if *flag == 0 { found } else { *flag };
-        }
-    });
+    spectra.edit(
+        &[Pixel::Measured],
+        #[inline(always)]
+        |_, values, flags| {
+            let (rails, gross) = (floors.iter().zip(&ceilings).zip(&at_floor), gross);
+            for ((flag, &value), ((&floor, &ceiling), &at_floor)) in
+                flags.iter_mut().zip(&*values).zip(rails)
+            {
+                let found = (u8::from(value == floor) * at_floor)
+                    | (u8::from(value == ceiling) * (AT_CEILING | REPLACED))
+                    | (u8::from(value.abs() > gross) * REPLACED);
+                *flag = if *flag == 0 { found } else { *flag };
+            }
+        },
+    );
     // Of a pixel that is saturated throughout, nothing better is known.
     let bands = levels.len();
     for (pixel, flags) in spectra.pixels.iter_mut().zip(spectra.flags.chunks_exact_mut(bands)) {
