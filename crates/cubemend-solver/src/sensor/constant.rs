@@ -1,5 +1,6 @@
 //! Pixels that repeat each other exactly, and so hold no noise and no measurement.
 
+use cubemend_compute::vectorised;
 use cubemend_cube::Shape;
 
 use crate::change::REPLACED;
@@ -42,12 +43,20 @@ pub(super) fn mark_dead_lines(spectra: &mut Spectra) {
     // For each band of each row and each column, how many samples are observed, and how many are not zero.
     let mut counts = [rows, cols].map(|lines| vec![[0_u32; 2]; lines * bands]);
     for pixel in 0..spectra.pixels.len() {
-        for (counts, line) in counts.iter_mut().zip([pixel / cols, pixel % cols]) {
-            let samples = spectra.spectrum(pixel).iter().zip(spectra.flags(pixel));
-            for (count, (&value, &flag)) in counts[line * bands..].iter_mut().zip(samples) {
-                *count = [count[0] + u32::from(flag == 0), count[1] + u32::from(value != 0.0)];
-            }
-        }
+        let [in_row, in_col] = &mut counts;
+        let [row, col] = [pixel / cols * bands, pixel % cols * bands];
+        let lines = in_row[row..].iter_mut().zip(&mut in_col[col..]);
+        let samples = spectra.spectrum(pixel).iter().zip(spectra.flags(pixel));
+        vectorised(
+            #[inline(always)]
+            || {
+                for ((in_row, in_col), (&value, &flag)) in lines.zip(samples) {
+                    let (observed, lit) = (u32::from(flag == 0), u32::from(value != 0.0));
+                    *in_row = [in_row[0] + observed, in_row[1] + lit];
+                    *in_col = [in_col[0] + observed, in_col[1] + lit];
+                }
+            },
+        );
     }
     let dead = counts.map(|counts| {
         // How many dark lines there are beside one before a lit one, or before the tile ends.
