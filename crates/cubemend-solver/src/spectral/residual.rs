@@ -4,6 +4,7 @@
 //! as much afterwards as before. Wherever the residual is more than noise, whether in one pixel or in
 //! the mean of many, it is kept whole.
 
+use cubemend_compute::vectorised;
 use cubemend_cube::{Cube, Shape};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
@@ -56,7 +57,8 @@ impl Shrinkage {
         for (side, scatter) in SIDES.into_iter().zip(&self.scatters) {
             Squares::new(spectra, side).keep_features(residual, spectra, scatter);
         }
-        residual.values_mut().iter_mut().for_each(|value| *value *= 1.0 - self.least);
+        let (runs, share) = (residual.values_mut().par_chunks_mut(1 << 16), 1.0 - self.least);
+        runs.for_each(move |run| run.iter_mut().for_each(move |value| *value *= share));
     }
 
     fn keep_weak(&self, residual: &mut Cube) {
@@ -107,37 +109,55 @@ impl Squares {
         self.spans[0].len() * self.spans[1].len()
     }
 
-    fn pixels(&self, square: usize, cols: usize) -> impl Iterator<Item = usize> {
+    /// The rows and the columns of a square.
+    fn span(&self, square: usize) -> [std::ops::Range<usize>; 2] {
         let [rows, across] = &self.spans;
-        let across = &across[square % across.len()];
-        rows[square / self.spans[1].len()]
-            .clone()
-            .flat_map(move |row| across.clone().map(move |col| row * cols + col))
+        [rows[square / across.len()].clone(), across[square % across.len()].clone()]
+    }
+
+    fn pixels(&self, square: usize, cols: usize) -> impl Iterator<Item = usize> {
+        let [rows, across] = self.span(square);
+        rows.flat_map(move |row| across.clone().map(move |col| row * cols + col))
     }
 
     /// Writes the sum over a square, scaled so that white noise has the variance 1. Says whether it has
     /// any pixel.
+    #[inline(always)]
     fn sum(&self, square: usize, residual: &Cube, spectra: &Spectra, sum: &mut [f32]) -> bool {
         let Shape { cols, bands, .. } = residual.shape();
-        let pixels = || self.pixels(square, cols).filter(|&pixel| spectra.is_measured(pixel));
-        let share = (pixels().count() as f32).sqrt().recip();
+        let mut count = 0.0_f32;
         sum.fill(0.0);
-        pixels().for_each(|at| add_scaled(sum, share, &residual.values()[at * bands..][..bands]));
-        share.is_finite()
+        let [rows, across] = self.span(square);
+        for row in rows {
+            for pixel in row * cols + across.start..row * cols + across.end {
+                if spectra.is_measured(pixel) {
+                    let terms = sum.iter_mut().zip(&residual.values()[pixel * bands..][..bands]);
+                    terms.for_each(|(sum, term)| *sum += term);
+                    count += 1.0;
+                }
+            }
+        }
+        let share = count.sqrt().recip();
+        sum.iter_mut().for_each(|sum| *sum *= share);
+        count > 0.0
     }
 
     /// Where the sum over a square has a feature, its pixels keep all that they have of that shape. So
     /// a plume keeps its edges, and only one direction of the noise stays with it.
     fn keep_features(&self, residual: &mut Cube, spectra: &Spectra, scatter: &Scatter) {
         let Shape { cols, bands, .. } = residual.shape();
-        let search = |scratch: &mut [Vec<f32>; 2], square: usize| {
-            let [sum, runs] = scratch;
-            let has_pixels = self.sum(square, residual, spectra, sum);
-            Some((square, has_pixels.then(|| feature(sum, scatter, runs))??))
+        let search = |[sum, runs @ ..]: &mut [Vec<f32>; 3], square: usize| {
+            vectorised(
+                #[inline(always)]
+                || match self.sum(square, residual, spectra, sum) {
+                    true => Some((square, feature(sum, scatter, runs)?)),
+                    false => None,
+                },
+            )
         };
         let squares = (0..self.count()).into_par_iter().with_min_len(64);
         let found: Vec<_> =
-            squares.map_init(|| [vec![0.0; bands], Vec::new()], search).flatten().collect();
+            squares.map_init(|| [(); 3].map(|()| vec![0.0; bands]), search).flatten().collect();
         for (square, shape) in found {
             for pixel in self.pixels(square, cols) {
                 let spectrum = &mut residual.values_mut()[pixel * bands..][..bands];
@@ -178,7 +198,8 @@ impl Scatter {
 
 /// The part of `sum` that is beyond noise, if any is. Its squared length is the share to keep, which
 /// rises smoothly from the threshold on.
-fn feature(sum: &[f32], scatter: &Scatter, runs: &mut Vec<f32>) -> Option<Vec<f32>> {
+#[inline(always)]
+fn feature(sum: &[f32], scatter: &Scatter, [runs, halves]: &mut [Vec<f32>; 2]) -> Option<Vec<f32>> {
     let bands = sum.len();
     let energy = dot(sum, sum);
     let mut excess = energy / bands as f32 / scatter.most;
@@ -186,22 +207,27 @@ fn feature(sum: &[f32], scatter: &Scatter, runs: &mut Vec<f32>) -> Option<Vec<f3
 
     // A smooth feature adds nothing to this measure of the noise.
     let rough = energy - dot(&sum[..bands - 1], &sum[1..]);
-    runs.clear();
-    runs.extend_from_slice(sum);
     for (level, variance) in
         scatter.runs.iter().enumerate().take_while(|(level, _)| 1 << level <= bands)
     {
         let width = 1 << level;
         let (half, count) = (width / 2, bands + 1 - width);
-        if half > 0 {
-            (0..count).for_each(|at| runs[at] += runs[at + half]);
+        std::mem::swap(runs, halves);
+        if half == 0 {
+            runs.copy_from_slice(sum);
+        } else {
+            for ((run, first), second) in
+                runs[..count].iter_mut().zip(&*halves).zip(&halves[half..])
+            {
+                *run = first + second;
+            }
         }
         // Where all bands are noisier than usual, so is the run. It is itself no part of that measure.
         let own =
             ((energy.min(rough) - THRESHOLD * THRESHOLD * variance) / bands as f32 / scatter.whole)
                 .max(1.0);
         let limit = THRESHOLD * THRESHOLD * variance * own * width as f32;
-        if runs[..count].iter().fold(false, |any, run| any | (run * run > limit)) {
+        if runs[..count].iter().map(|run| u32::from(run * run > limit)).sum::<u32>() > 0 {
             let shape = shape.get_or_insert_with(|| vec![0.0; bands]);
             for (start, run) in
                 runs[..count].iter().enumerate().filter(|(_, run)| *run * *run > limit)
