@@ -6,6 +6,7 @@
 
 use std::ops::Range;
 
+use cubemend_compute::vectorised;
 use rayon::prelude::*;
 
 use crate::linalg::{self, Matrix, add_scaled, dot};
@@ -129,11 +130,8 @@ impl Precision {
         let &Evidence { gradient, distance, thresholds, least_scale, .. } = evidence;
         let sizes =
             gradient.iter().zip(&self.deviations).map(|(gradient, deviation)| gradient * deviation);
-        if !sizes
-            .clone()
-            .zip(thresholds)
-            .fold(false, |any, (z, it)| any | (z * z > it * least_scale))
-        {
+        let is_large = |(z, it): (f32, &f32)| u32::from(z * z > it * least_scale);
+        if vectorised(|| sizes.clone().zip(thresholds).map(is_large).sum::<u32>()) == 0 {
             return None;
         }
         let (diagonal, lost) = (vec![1.0; gradient.len()], evidence.lost.len());
@@ -172,8 +170,7 @@ impl Precision {
     ) -> Option<Range<usize>> {
         let square =
             |band: usize| state.gradient.get(band).map_or(0.0, |it| it * it / state.diagonal[band]);
-        let each = (0..thresholds.len()).map(|band| (band, square(band) / thresholds[band]));
-        let (seed, excess) = each.fold((0, 0.0), |best, it| if it.1 > best.1 { it } else { best });
+        let (seed, excess) = state.largest_excess(thresholds);
         if excess <= evidence.least_scale {
             return None;
         }
@@ -217,6 +214,24 @@ impl Freed {
 }
 
 impl Elimination {
+    /// The first band whose q is the largest multiple of its threshold, and that multiple.
+    fn largest_excess(&self, thresholds: &[f32]) -> (usize, f32) {
+        let bands = self.gradient.iter().zip(&self.diagonal).zip(thresholds);
+        // Numbers that are not negative are ordered as their bits are, and a search of those vectorises.
+        let bits = |((g, it), threshold): ((&f32, &f32), &f32)| {
+            (g * g / it / threshold).max(0.0).to_bits()
+        };
+        let mut excesses = vec![0; thresholds.len()];
+        let largest = vectorised(
+            #[inline(always)]
+            || {
+                excesses.iter_mut().zip(bands).for_each(|(to, band)| *to = bits(band) & !(1 << 31));
+                excesses.iter().fold(0, |largest, &it| largest.max(it))
+            },
+        );
+        (excesses.iter().position(|&it| it == largest).unwrap_or(0), f32::from_bits(largest))
+    }
+
     /// `columns` are those of the Cholesky factor, one for each pivot.
     fn free(&mut self, band: usize, precision: &[f32], columns: &mut Vec<Vec<f32>>) {
         const LEAST_PIVOT: f32 = 1e-5;
@@ -243,9 +258,15 @@ impl Elimination {
     /// distance, so with many bands a robust measure of their residuals bounds it.
     fn scale(&self, evidence: &Evidence) -> (f32, f32) {
         let left = (self.gradient.len() - self.pivots.len()) as f32;
-        let roots =
-            self.gradient.iter().zip(&self.diagonal).map(|(g, it)| (g * g / it).sqrt().sqrt());
-        let robust = (roots.sum::<f32>() / left.max(1.0) / MEAN_ROOT).powi(4);
+        let mut roots = self.gradient.clone();
+        vectorised(
+            #[inline(always)]
+            || {
+                let bands = roots.iter_mut().zip(&self.diagonal);
+                bands.for_each(|(g, it)| *g = (*g * *g / it).sqrt().sqrt());
+            },
+        );
+        let robust = (linalg::sum(&roots) / left.max(1.0) / MEAN_ROOT).powi(4);
         let own = self.distance.min(robust * (left + 20.0));
         let freedom = left + NEIGHBOURS_WORTH;
         (
