@@ -5,7 +5,7 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use crate::context::Rng;
-use crate::linalg::{add_scaled, median, spread_sample};
+use crate::linalg::{add_scaled, dot, median, spread_sample};
 use crate::spectral::Spectra;
 
 /// The bands are mixed down to this many channels.
@@ -229,10 +229,8 @@ impl Search {
                     row,
                 );
             }
-            sums.iter()
-                .zip(&sums[CHANNELS..])
-                .map(|(a, b)| f64::from((a - b) * (a - b)))
-                .sum::<f64>()
+            let changes = Vec::from_iter(sums.iter().zip(&sums[CHANNELS..]).map(|(a, b)| a - b));
+            f64::from(dot(&changes, &changes))
         };
         let of =
             |direction| (direction, self.images.iter().map(|image| energy(direction, image)).sum());
