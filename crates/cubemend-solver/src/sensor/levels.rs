@@ -6,6 +6,7 @@
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
+use super::coarse;
 use crate::change::REPLACED;
 use crate::linalg::{median, spread_sample};
 use crate::spectral::{LOST, Pixel, Spectra};
@@ -14,6 +15,9 @@ use crate::spectral::{LOST, Pixel, Spectra};
 pub(super) const AT_FLOOR: u8 = 8;
 pub(super) const AT_CEILING: u8 = 16;
 pub(super) const AT_RAIL: u8 = AT_FLOOR | AT_CEILING;
+
+/// A fault is off by more than this many counts.
+pub(super) const FEWEST_COUNTS: f32 = 4.5;
 
 /// However large the crops, this many spectra are looked at. They show a rail that 0.2% of them are at.
 const SPECTRA: usize = 4096;
@@ -40,7 +44,11 @@ pub(super) struct Levels {
     pub is_non_negative: bool,
     /// Whether most samples repeat their neighbours, as in a band of classes or of coarser pixels.
     pub is_repeated: bool,
+    /// Whether it has [`coarse`] pixels.
+    pub is_coarse: bool,
     floor: Option<f32>,
+    /// Whether every zero is a fault.
+    is_never_zero: bool,
     ceiling: Option<f32>,
 }
 
@@ -50,6 +58,7 @@ pub(super) fn measure(crops: &[Spectra]) -> Vec<Levels> {
         crops.iter().flat_map(|crop| (0..crop.pixels.len()).map(move |pixel| (crop, pixel)));
     let pixels: Vec<_> = pixels.filter(|&(crop, pixel)| crop.is_measured(pixel)).collect();
     let sample: Vec<_> = spread_sample(pixels.len(), SPECTRA).map(|at| pixels[at]).collect();
+    let fewer: Vec<_> = sample.iter().copied().step_by(4).collect();
     let of_band = |band: usize| {
         let value = |crop: &Spectra, pixel: usize| {
             (crop.flags(pixel)[band] & LOST == 0).then(|| crop.spectrum(pixel)[band])
@@ -63,13 +72,18 @@ pub(super) fn measure(crops: &[Spectra]) -> Vec<Levels> {
         };
         let values = Some(observed(&sample)).filter(|it| it.len() >= SPECTRA / 16);
         let levels = Levels::of(values.unwrap_or_else(|| observed(&pixels)));
-        let repeats = |step: [isize; 2]| {
+        let pairs = [[0, 1], [1, 0]].map(|step| {
             let pair = |&(crop, at): &(&Spectra, usize)| {
                 Some([value(crop, at)?, value(crop, crop.step(at, step)?)?])
             };
-            levels.repeats(sample.iter().step_by(4).filter_map(pair))
-        };
-        Levels { is_repeated: repeats([0, 1]) && repeats([1, 0]), ..levels }
+            fewer.iter().filter_map(pair).collect::<Vec<_>>()
+        });
+        Levels {
+            is_repeated: pairs.iter().all(|pairs| levels.repeats(pairs)),
+            is_coarse: coarse::is_coarse(&fewer, band),
+            is_never_zero: pairs.iter().any(|pairs| levels.has_stray_zeros(pairs)),
+            ..levels
+        }
     };
     let mut levels: Vec<Levels> =
         (0..crops[0].shape().bands).into_par_iter().map(of_band).collect();
@@ -88,9 +102,8 @@ pub(super) fn mark_rails(spectra: &mut Spectra, levels: &[Levels]) {
         GROSS * levels.iter().map(|it| it.median.abs() + 4.0 * it.spread).fold(0.0, f32::max);
     let [floors, ceilings]: [Vec<f32>; 2] = [|it: &Levels| it.floor, |it: &Levels| it.ceiling]
         .map(|rail| levels.iter().map(|it| rail(it).unwrap_or(f32::NAN)).collect());
-    // A pile of zeros amid the other values is no clipping, so none of it is true.
     let at_floor: Vec<u8> =
-        levels.iter().map(|it| AT_FLOOR | (u8::from(!it.is_non_negative) * REPLACED)).collect();
+        levels.iter().map(|it| AT_FLOOR | (u8::from(it.is_never_zero) * REPLACED)).collect();
     spectra.edit(
         &[Pixel::Measured],
         #[inline(always)]
@@ -152,6 +165,8 @@ impl Levels {
             step: steps.fold(f32::INFINITY, f32::min),
             is_non_negative: quantile(FEW_NEGATIVE) >= 0.0,
             is_repeated: false,
+            is_coarse: false,
+            is_never_zero: false,
             floor: rails.iter().map(|run| run[0]).find(|&value| value == 0.0),
             ceiling: rails.iter().rfind(is_ceiling).map(|run| run[0]).filter(|&value| value != 0.0),
         }
@@ -159,9 +174,9 @@ impl Levels {
 
     /// Whether most of these `pairs` of neighbours are equal, though the band varies. Sparse counts
     /// repeat too, but they are zero mostly, and their neighbours differ as much as any two do.
-    fn repeats(&self, pairs: impl Iterator<Item = [f32; 2]>) -> bool {
+    fn repeats(&self, pairs: &[[f32; 2]]) -> bool {
         let (mut lit, mut equal, mut steps, mut deviations) = (0, 0, 0.0, 0.0);
-        for [a, b] in pairs {
+        for &[a, b] in pairs {
             lit += usize::from(a != 0.0 || b != 0.0);
             equal += usize::from(a != 0.0 && a == b);
             steps += (a - b).abs();
@@ -170,12 +185,27 @@ impl Levels {
         5 * equal > 3 * lit && steps < 0.25 * deviations
     }
 
+    /// Whether zeros pile up amid the other values, which clipping does not explain, and these `pairs` of
+    /// neighbours show them in ground that is not dark, which rounding does not explain.
+    fn has_stray_zeros(&self, pairs: &[[f32; 2]]) -> bool {
+        let beside =
+            pairs.iter().filter(|it| it.contains(&0.0)).map(|[a, b]| f64::from((a + b).abs()));
+        let dark = (FEWEST_COUNTS * self.step).max(self.spread / 4.0);
+        self.floor.is_some()
+            && !self.is_non_negative
+            && median(beside).is_some_and(|it| it as f32 > dark)
+    }
+
+    pub fn is_cut_at_zero(&self) -> bool {
+        self.floor.is_some() && self.is_non_negative
+    }
+
     pub fn ceiling(&self) -> Option<f32> {
         self.ceiling
     }
 
     /// Takes every value of this band at its word from now on.
     pub fn forget_rails(&mut self) {
-        (self.floor, self.ceiling) = (None, None);
+        (self.floor, self.ceiling, self.is_never_zero) = (None, None, false);
     }
 }

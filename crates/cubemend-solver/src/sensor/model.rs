@@ -3,11 +3,11 @@
 use cubemend_cube::Cube;
 use serde::{Deserialize, Serialize};
 
-use super::constant;
-use super::levels::{self, AT_CEILING, AT_RAIL, Levels};
+use super::levels::{self, AT_CEILING, AT_FLOOR, AT_RAIL, FEWEST_COUNTS, Levels};
 use super::lines::{LineSums, Lines};
 use super::noise::PoissonGaussian;
 use super::outliers::Outliers;
+use super::{coarse, constant};
 use crate::change::REPLACED;
 use crate::findings::{Diagnosis, PhotonNoise, SharedNoise};
 use crate::spectral::noise::Correlation;
@@ -61,6 +61,7 @@ impl Sensor {
     pub(super) fn mark_samples(&self, spectra: &mut Spectra) {
         if self.outliers.is_some() {
             levels::mark_rails(spectra, &self.levels);
+            coarse::mark_odd_samples(spectra, &self.levels);
         }
     }
 
@@ -82,6 +83,7 @@ impl Sensor {
             self.fill(field, &mut spectra);
         }
         self.raise_saturated(&mut spectra);
+        self.lower_clipped(&mut spectra);
         Screened { spectra, destriped }
     }
 
@@ -89,13 +91,11 @@ impl Sensor {
     /// lower. It takes the mean of a Gaussian that is cut off there.
     fn raise_saturated(&self, spectra: &mut Spectra) {
         const FAR_LOWER: f32 = 2.0;
-        let stabilise =
-            |value: f32| self.photon_noise.map_or(value, |noise| noise.stabilise(value));
         let ceilings: Vec<_> = self
             .levels
             .iter()
             .enumerate()
-            .filter_map(|(band, it)| Some((band, stabilise(it.ceiling()?))))
+            .filter_map(|(band, it)| Some((band, self.stabilised(it.ceiling()?))))
             .collect();
         spectra.edit(&[Pixel::Measured], |_, values, flags| {
             for &(band, ceiling) in
@@ -109,6 +109,28 @@ impl Sensor {
         });
     }
 
+    /// A zero where noise was clipped stands for a negative value. Left as it is, it would brighten dark ground.
+    fn lower_clipped(&self, spectra: &mut Spectra) {
+        /// The mean of what is clipped, in standard deviations: 0.8 if the signal is zero, and 0.5 if it is one.
+        const DEPTH: f32 = 0.6;
+        let clipped: Vec<usize> =
+            (0..self.levels.len()).filter(|&band| self.is_clipped(band)).collect();
+        spectra.edit(&[Pixel::Measured], |_, values, flags| {
+            for &band in clipped.iter().filter(|&&band| flags[band] & (AT_FLOOR | LOST) == AT_FLOOR)
+            {
+                values[band] -= DEPTH * self.unpredicted[band];
+            }
+        });
+    }
+
+    /// Whether the zeros of `band` are noise that was cut off, and not counts of nothing.
+    pub(super) fn is_clipped(&self, band: usize) -> bool {
+        let levels = &self.levels[band];
+        levels.is_cut_at_zero()
+            && self.photon_noise.is_none()
+            && self.unpredicted[band] > FEWEST_COUNTS * levels.step
+    }
+
     pub(super) fn stabilise(&self, spectra: &mut Spectra) {
         if let Some(noise) = self.photon_noise {
             spectra.edit(&[Pixel::Measured, Pixel::Constant], |_, values, _| {
@@ -119,7 +141,12 @@ impl Sensor {
 
     /// Estimates the lost samples of the pixels that have others.
     pub fn fill(&self, field: &Field, spectra: &mut Spectra) {
-        if self.interpolates { interpolate(spectra, &field.mean) } else { field.fill(spectra) }
+        if self.interpolates {
+            interpolate(spectra, &field.mean)
+        } else {
+            field.fill(spectra)
+        }
+        coarse::copy_into_lost(spectra, &self.levels);
     }
 
     /// The `marked` spectra as a sensor without gaps and outliers would have given them, stripes and all.
@@ -192,6 +219,11 @@ impl Sensor {
     /// Estimates the stripes anew, from the `sums` of the whole scene.
     pub fn refit_stripes(&mut self, sums: &LineSums) {
         self.lines.refit(sums);
+    }
+
+    /// The screened value for one of the sensor's.
+    pub(super) fn stabilised(&self, value: f32) -> f32 {
+        self.photon_noise.map_or(value, |noise| noise.stabilise(value))
     }
 
     /// The sensor's value for a screened one.

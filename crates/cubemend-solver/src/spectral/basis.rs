@@ -197,22 +197,28 @@ impl Draft<'_> {
             basis.extend(direction.iter().map(|value| (value / share.sqrt()) as f32));
             variances.push((variance.max(FAINT) * share) as f32);
         }
+        // With few bands to spare, the scene's own faint patches would pass for features.
+        let spare = (1.0 - variances.len() as f32 / mean.len() as f32).powi(2);
+        let faint = basis.chunks(mean.len()).zip(&variances).flat_map(|(direction, variance)| {
+            direction.iter().map(move |value| value * spare / (1.0 + variance))
+        });
+        let shrinkage = self.shrinkage(faint.collect());
         SpectralModel {
             mean: mean.iter().map(|&value| value as f32).collect(),
             noise: noise.iter().map(|&noise| (noise * self.level) as f32).collect(),
             basis,
             variances,
             uncertainty: 0.0,
-            shrinkage: self.shrinkage(),
+            shrinkage,
         }
     }
 
-    fn shrinkage(&self) -> Shrinkage {
+    fn shrinkage(&self, faint: Vec<f32>) -> Shrinkage {
         /// Whatever the scene, it is shrunk by no more than this, which `f32` can still undo.
         const LEAST: f64 = 0.003;
-        /// It keeps this share if it shows this many components, or more.
-        const MOST: f64 = 0.3;
-        const MANY: f64 = 48.0;
+        /// It keeps this share if it shows this many components, each counted by its Wiener gain.
+        const MOST: f64 = 0.45;
+        const MANY: f64 = 40.0;
         let Components { vectors, variances, .. } = self.components;
         let (rank, signal) = (self.basis.ncols(), self.components.above_noise(self.level));
         let weak = (rank..signal).flat_map(|at| {
@@ -221,7 +227,12 @@ impl Draft<'_> {
         });
         // A scene that shows many components has more that it does not show. One that shows few is far
         // below its noise, and would be buried again by a large share.
-        let least = (signal as f64 / MANY).powi(3).min(1.0) * MOST;
-        Shrinkage { least: least.max(LEAST) as f32, weak: weak.collect(), scatters: Vec::new() }
+        let least = (self.components.leverages(self.level).sum() / MANY).powi(4).min(1.0) * MOST;
+        Shrinkage {
+            least: least.max(LEAST) as f32,
+            weak: weak.collect(),
+            faint,
+            scatters: Vec::new(),
+        }
     }
 }

@@ -136,10 +136,12 @@ impl SpectralModel {
     /// This model, once it has seen how the noise of the `crops` scatters.
     pub(super) fn calibrated(self, crops: &[Spectra]) -> Self {
         let mut shrinkage = self.shrinkage.clone();
-        shrinkage.calibrate(
-            crops,
-            crops.iter().map(|crop| self.residual(&self.scores(&crop.cube), crop)),
-        );
+        let parts = |crop: &Spectra| {
+            let scores = self.scores(&crop.cube);
+            let residual = self.residual(&scores, crop);
+            [scores, residual]
+        };
+        shrinkage.calibrate(crops, crops.iter().map(parts));
         Self { shrinkage, ..self }
     }
 
@@ -148,7 +150,7 @@ impl SpectralModel {
     pub fn reconstruct(&self, scores: &Cube, spectra: &mut Spectra) {
         let (bands, rank) = (self.mean.len(), self.rank());
         let mut residual = self.residual(scores, spectra);
-        self.shrinkage.leave_noise(&mut residual, spectra);
+        self.shrinkage.leave_noise(&mut residual, scores, spectra);
         let pixels = spectra
             .cube
             .values_mut()

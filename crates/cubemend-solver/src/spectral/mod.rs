@@ -6,6 +6,7 @@
 //! | `field` | what do a pixel's other bands and its neighbours predict of a sample? |
 //! | `kriging` | what are the bands that a pixel lacks? |
 //! | `eigenimages` | which few images hold the scene, for the iteration to work on? |
+//! | `mixture` | which fewer hold the pixels of one material? |
 //! | `residual` | what else is not noise? |
 //!
 //! All of it works on the host. Only eigenimages go to the device.
@@ -18,6 +19,7 @@ mod eigenimages;
 mod field;
 mod interpolate;
 mod kriging;
+mod mixture;
 pub(crate) mod noise;
 mod residual;
 mod smooth;
@@ -29,4 +31,5 @@ pub(crate) use covariance::{Components, Covariance};
 pub(crate) use eigenimages::{Eigenimages, SpectralModel, download_planes, upload_planes};
 pub(crate) use field::{Field, Residuals};
 pub(crate) use interpolate::interpolate;
+pub(crate) use mixture::Mixture;
 pub(crate) use spectra::{LOST, Pixel, Spectra};

@@ -166,7 +166,17 @@ impl Regression {
             ..Correlation::default()
         };
         let variances = Vector::from_iterator(near.len(), near.iter().map(|it| it[0]));
-        (correlation.bands > LEAST && growth < MOST_GROWTH).then_some((variances, correlation))
+        // Given all others, bands that share noise are alike only with the next. In a smooth scene that goes on.
+        let partial = |lag: usize| {
+            let each = self.runs.iter().flat_map(|run| {
+                (lag..run.nrows()).map(move |at| {
+                    -run[(at, at - lag)] / (run[(at, at)] * run[(at - lag, at - lag)]).sqrt()
+                })
+            });
+            median(each)
+        };
+        (correlation.bands > LEAST && growth < MOST_GROWTH && partial(2)? < partial(1)? / 5.0)
+            .then_some((variances, correlation))
     }
 }
 

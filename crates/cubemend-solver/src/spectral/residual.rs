@@ -12,9 +12,11 @@ use serde::{Deserialize, Serialize};
 use super::spectra::Spectra;
 use crate::linalg::{self, MEDIAN_SQUARE, RUN, add_products, add_scaled, dot, median};
 
-/// Features are sought in squares of these sides, which overlap by half…
+/// Features are sought in squares of these sides, which overlap by half.
 const SIDES: [usize; 5] = [1, 2, 4, 8, 16];
-/// …and in runs of 1, 2, 4 and so on adjacent bands, in this many widths.
+/// From this side on, a feature may be too faint to show in any one pixel.
+const LARGE: usize = 4;
+/// It is sought in runs of 1, 2, 4 and so on adjacent bands, in this many widths.
 const WIDTHS: usize = 5;
 /// Noise passes this many standard deviations in one pixel of several thousand.
 const THRESHOLD: f32 = 5.0;
@@ -27,36 +29,47 @@ pub(crate) struct Shrinkage {
     /// Bands × components, for those that are signal but too weak for the iteration. Each column is a
     /// unit vector times the root of its Wiener gain.
     pub weak: Vec<f32>,
+    /// Bands × eigenimages: the basis, times the share of each score that one pixel cannot tell from noise.
+    /// A faint feature is partly in these scores, and so is sought in them too.
+    pub faint: Vec<f32>,
     /// For each of the sides. They are the crops' and not a tile's own, which may be all feature.
     pub scatters: Vec<Scatter>,
 }
 
 impl Shrinkage {
-    /// Measures the scatter of noise in the whitened `residuals` of these `crops`.
-    pub(super) fn calibrate(&mut self, crops: &[Spectra], residuals: impl Iterator<Item = Cube>) {
+    /// Measures the scatter of noise in these `crops`. `parts` has the scores and the whitened residual of each.
+    pub(super) fn calibrate(&mut self, crops: &[Spectra], parts: impl Iterator<Item = [Cube; 2]>) {
         let mut sums = [const { Vec::new() }; SIDES.len()];
-        for (crop, mut residual) in crops.iter().zip(residuals) {
+        for (crop, [scores, mut residual]) in crops.iter().zip(parts) {
             self.keep_weak(&mut residual);
             for (sums, side) in sums.iter_mut().zip(SIDES) {
-                let squares = Squares::new(crop, side);
+                let squares = Squares::new(crop, side, &scores, &self.faint);
                 for square in
                     linalg::spread_sample(squares.count(), 256_usize.div_ceil(crops.len()))
                 {
                     let mut sum = vec![0.0; crop.shape().bands];
-                    sums.extend(squares.sum(square, &residual, crop, &mut sum).then_some(sum));
+                    sums.extend(squares.sum(square, &residual, &mut sum).then_some(sum));
                 }
             }
         }
         self.scatters = sums.iter().map(|sums| Scatter::of(sums, crops[0].shape().bands)).collect();
     }
 
-    /// Takes out of the whitened `residual` of `spectra` all that is to be kept.
-    pub(super) fn leave_noise(&self, residual: &mut Cube, spectra: &Spectra) {
+    /// Takes all that is to be kept out of the whitened `residual` that these `scores` leave of `spectra`.
+    pub(super) fn leave_noise(&self, residual: &mut Cube, scores: &Cube, spectra: &Spectra) {
         self.keep_weak(residual);
-        // Small features go first, or they would be taken for a part of a larger one.
+        // Small features go first, or they would be taken for a part of a larger one. Large ones are all sought
+        // before any is kept, or what stays of a plume in small squares would hide the rest from large ones.
+        let mut found = Vec::new();
         for (side, scatter) in SIDES.into_iter().zip(&self.scatters) {
-            Squares::new(spectra, side).keep_features(residual, spectra, scatter);
+            found.extend(
+                Squares::new(spectra, side, scores, &self.faint).features(residual, scatter),
+            );
+            if side < LARGE {
+                found.drain(..).for_each(|feature| feature.keep(residual));
+            }
         }
+        found.into_iter().for_each(|feature| feature.keep(residual));
         let (runs, share) = (residual.values_mut().par_chunks_mut(1 << 16), 1.0 - self.least);
         runs.for_each(move |run| run.iter_mut().for_each(move |value| *value *= share));
     }
@@ -76,7 +89,11 @@ impl Shrinkage {
 }
 
 /// Squares of one side, on a grid that is fixed in the scene so that all tiles agree.
-struct Squares {
+struct Squares<'a> {
+    spectra: &'a Spectra,
+    scores: &'a Cube,
+    /// As in [`Shrinkage`], or empty.
+    faint: &'a [f32],
     /// The rows of each row of squares, and the columns of each column.
     spans: [Vec<std::ops::Range<usize>>; 2],
 }
@@ -91,8 +108,9 @@ pub(crate) struct Scatter {
     most: f32,
 }
 
-impl Squares {
-    fn new(spectra: &Spectra, side: usize) -> Self {
+impl<'a> Squares<'a> {
+    fn new(spectra: &'a Spectra, side: usize, scores: &'a Cube, faint: &'a [f32]) -> Self {
+        let faint = if side < LARGE { &[] } else { faint };
         let (Shape { rows, cols, .. }, [top, left]) =
             (spectra.shape(), spectra.origin.unwrap_or_default());
         let stride = side.div_ceil(2);
@@ -102,7 +120,7 @@ impl Squares {
                 .take_while(|end| end - 1 < len.max(side) + stride - 1);
             ends.map(|end| end.saturating_sub(side)..end.min(len)).collect()
         };
-        Self { spans: [spans(rows, top), spans(cols, left)] }
+        Self { spectra, scores, faint, spans: [spans(rows, top), spans(cols, left)] }
     }
 
     fn count(&self) -> usize {
@@ -123,46 +141,61 @@ impl Squares {
     /// Writes the sum over a square, scaled so that white noise has the variance 1. Says whether it has
     /// any pixel.
     #[inline(always)]
-    fn sum(&self, square: usize, residual: &Cube, spectra: &Spectra, sum: &mut [f32]) -> bool {
+    fn sum(&self, square: usize, residual: &Cube, sum: &mut [f32]) -> bool {
         let Shape { cols, bands, .. } = residual.shape();
-        let mut count = 0.0_f32;
+        let rank = self.faint.len() / bands;
+        let (mut count, mut scores) = (0.0_f32, vec![0.0; rank]);
         sum.fill(0.0);
         let [rows, across] = self.span(square);
         for row in rows {
             for pixel in row * cols + across.start..row * cols + across.end {
-                if spectra.is_measured(pixel) {
+                if self.spectra.is_measured(pixel) {
                     let terms = sum.iter_mut().zip(&residual.values()[pixel * bands..][..bands]);
                     terms.for_each(|(sum, term)| *sum += term);
+                    add_scaled(&mut scores, 1.0, &self.scores.values()[pixel * rank..][..rank]);
                     count += 1.0;
                 }
             }
+        }
+        for (score, faint) in scores.into_iter().zip(self.faint.chunks_exact(bands)) {
+            add_scaled(sum, score, faint);
         }
         let share = count.sqrt().recip();
         sum.iter_mut().for_each(|sum| *sum *= share);
         count > 0.0
     }
 
-    /// Where the sum over a square has a feature, its pixels keep all that they have of that shape. So
-    /// a plume keeps its edges, and only one direction of the noise stays with it.
-    fn keep_features(&self, residual: &mut Cube, spectra: &Spectra, scatter: &Scatter) {
+    fn features(&self, residual: &Cube, scatter: &Scatter) -> Vec<Feature> {
         let Shape { cols, bands, .. } = residual.shape();
         let search = |[sum, runs @ ..]: &mut [Vec<f32>; 3], square: usize| {
-            vectorised(
+            let shape = vectorised(
                 #[inline(always)]
-                || match self.sum(square, residual, spectra, sum) {
-                    true => Some((square, feature(sum, scatter, runs)?)),
+                || match self.sum(square, residual, sum) {
+                    true => beyond_noise(sum, scatter, runs),
                     false => None,
                 },
-            )
+            )?;
+            Some(Feature { pixels: self.pixels(square, cols).collect(), shape })
         };
         let squares = (0..self.count()).into_par_iter().with_min_len(64);
-        let found: Vec<_> =
-            squares.map_init(|| [(); 3].map(|()| vec![0.0; bands]), search).flatten().collect();
-        for (square, shape) in found {
-            for pixel in self.pixels(square, cols) {
-                let spectrum = &mut residual.values_mut()[pixel * bands..][..bands];
-                add_scaled(spectrum, -dot(spectrum, &shape), &shape);
-            }
+        squares.map_init(|| [(); 3].map(|()| vec![0.0; bands]), search).flatten().collect()
+    }
+}
+
+/// The pixels of a square whose sum has more of this shape than noise would.
+struct Feature {
+    pixels: Vec<usize>,
+    shape: Vec<f32>,
+}
+
+impl Feature {
+    /// Its pixels keep all that they have of its shape. So a plume keeps its edges, and only one direction
+    /// of the noise stays with it.
+    fn keep(self, residual: &mut Cube) {
+        let Self { pixels, shape } = self;
+        for pixel in pixels {
+            let spectrum = &mut residual.values_mut()[pixel * shape.len()..][..shape.len()];
+            add_scaled(spectrum, -dot(spectrum, &shape), &shape);
         }
     }
 }
@@ -199,7 +232,11 @@ impl Scatter {
 /// The part of `sum` that is beyond noise, if any is. Its squared length is the share to keep, which
 /// rises smoothly from the threshold on.
 #[inline(always)]
-fn feature(sum: &[f32], scatter: &Scatter, [runs, halves]: &mut [Vec<f32>; 2]) -> Option<Vec<f32>> {
+fn beyond_noise(
+    sum: &[f32],
+    scatter: &Scatter,
+    [runs, halves]: &mut [Vec<f32>; 2],
+) -> Option<Vec<f32>> {
     let bands = sum.len();
     let energy = dot(sum, sum);
     let mut excess = energy / bands as f32 / scatter.most;

@@ -2,7 +2,7 @@
 
 use cubemend_compute::Device;
 use cubemend_cube::{Cube, Shape};
-use cubemend_solver::Settings;
+use cubemend_solver::{Denoiser, Settings};
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 use rand_distr::Poisson;
@@ -125,4 +125,49 @@ fn a_hole_in_a_material_that_the_crops_missed_is_filled_from_around_it() {
     let given = damaged(&land, SIGMA, |row, _, _| row == 30);
     let error = hole_rmse(&apply(&model, &given, &Device::cpu()).cube, &land, &given);
     assert!(error < 1.5 * SIGMA, "{error}");
+}
+
+#[test]
+fn zeros_that_rounding_piles_up_in_dark_water_are_not_stuck() {
+    for gain in [1.0, 1.03] {
+        // Truncation makes zero twice as wide as any other count.
+        let given = edited(&clean(), |at @ [_, col, band], value| {
+            let signal = if col < 44 && band >= 30 { 0.0 } else { 400.0 * value };
+            (signal + 0.7 * normal(index(at))).trunc() * if col % 2 == 0 { gain } else { 1.0 }
+        });
+        let stuck = run(&given).found.stuck;
+        assert!(stuck < 1e-4, "gain {gain}: {stuck}");
+    }
+}
+
+#[test]
+fn noise_that_was_clipped_at_zero_does_not_brighten_dark_ground() {
+    for level in [0.0, 0.5, 1.0] {
+        let is_dark = |col: usize, band: usize| col < 20 && band >= 24;
+        let dark = edited(
+            &clean(),
+            |[_, col, band], value| if is_dark(col, band) { level * SIGMA } else { value },
+        );
+        let repaired = run(&edited(&noisy(&dark), |_, value| value.max(0.0))).cube;
+        let errors = edited(&repaired, |[_, col, band], value| {
+            f32::from(is_dark(col, band)) * (value / SIGMA - level)
+        });
+        let bias = errors.values().iter().sum::<f32>() / (SHAPE.rows * 20 * 24) as f32;
+        // Clipping adds 0.4, 0.2 and 0.08.
+        assert!(bias.abs() < 0.2 / (1.0 + 2.0 * level), "{level} σ: {bias}");
+    }
+}
+
+#[test]
+fn a_highlight_in_a_hole_is_not_pulled_down_to_the_ground_around() {
+    for (width, height) in [(4.0, 1.0), (6.0, 3.0), (8.0, 10.0)] {
+        let with = edited(&clean(), |[row, col, _], value| {
+            value + height * bell(row, 40.0, width) * bell(col, 45.0, width)
+        });
+        let given = damaged(&with, 0.1 * SIGMA, |_, col, _| matches!(col, 44..=46));
+        let by_spline = Settings { denoiser: Some(Denoiser::Soft), ..lrs_pnp() };
+        let [error, plain] =
+            [lrs_pnp(), by_spline].map(|it| hole_rmse(&repair(&given, &it), &with, &given));
+        assert!(error < 1.2 * plain, "{height} high: {error} against {plain}");
+    }
 }

@@ -1,7 +1,9 @@
 //! Outliers of any width go at any number of bands, and what the optics could have made stays.
 
+use cubemend_compute::Device;
 use cubemend_cube::{Cube, Shape};
 use cubemend_solver::change::REPLACED;
+use cubemend_solver::{Fault, Settings};
 
 use crate::faults::*;
 use crate::scene::*;
@@ -141,5 +143,24 @@ fn a_sharp_star_keeps_its_lines() {
             value + star * (1.0 + 3.0 * bell(band, 12.0, 1.5))
         });
         assert_near(share_kept(&with, &run(&noisy(&with)).cube), 1.0, 0.02);
+    }
+}
+
+#[test]
+fn a_band_of_repeated_pixels_loses_its_spikes_and_is_not_destriped() {
+    let fine = indian_pines(8);
+    for side in [2.0, 2.1, 3.0, 6.05] {
+        let first = |at: usize| ((at as f32 / side).floor() * side).ceil() as usize;
+        let plain = edited(&fine, |[row, col, band], value| {
+            if band % 4 == 1 { fine.spectrum(first(row), first(col))[band] } else { value }
+        });
+        // They are as small as the scene's own texture.
+        let is_hit = |[row, col, band]: [usize; 3]| band == 5 && row % 7 == 3 && col % 11 == 4;
+        let given = edited(&plain, |at, value| value + 0.02 * f32::from(is_hit(at)));
+        let keep_noise = Settings { ignore: Some(vec![Fault::Noise].into()), ..lrs_pnp() };
+        let repaired = run_on(&Device::cpu(), &given, &keep_noise).cube;
+        let [before, after] =
+            [&given, &repaired].map(|it| rmse_where(it, &plain, |at| at % 4 == 1));
+        assert!(after < 0.3 * before, "side {side}: {before}, then {after}");
     }
 }

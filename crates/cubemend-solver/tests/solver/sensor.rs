@@ -136,3 +136,13 @@ fn a_gpu_finds_what_the_cpu_finds() {
     assert_eq!([on_cpu.found.stripes.len(), on_gpu.found.stripes.len()], [2, 2]);
     assert!(rmse(&on_cpu.cube, &on_gpu.cube) < 0.02 * SIGMA);
 }
+
+#[test]
+fn white_noise_on_a_scene_of_many_smooth_components_is_not_shared() {
+    for rank in [12, 20, 28] {
+        // The weakest components are about as strong as the noise.
+        let scene = rich(cubemend_cube::Shape::new(48, 48, 80), rank);
+        let found = run(&damaged(&scene, 2.0 * SIGMA, |_, _, _| false)).found.shared_noise;
+        assert!(found.is_none(), "rank {rank}: {found:?}");
+    }
+}

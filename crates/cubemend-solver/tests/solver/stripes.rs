@@ -205,8 +205,9 @@ fn interference_goes_but_a_periodic_scene_stays() {
 
 #[test]
 fn shading_edges_and_layers_are_no_stripes() {
-    let scenes: [fn([usize; 3], f32) -> f32; 4] = [
+    let scenes: [fn([usize; 3], f32) -> f32; 5] = [
         |[row, col, _], value| value * (0.05 + bell(row, 20.0, 25.0) * bell(col, 30.0, 20.0)),
+        |[_, col, _], value| value * if col / 8 % 2 == 0 { 1.0 } else { 2.0 },
         |[_, col, _], value| value * 1.08_f32.powi(col as i32 - 40),
         |[row, _, band], value| value + f32::from(row > 30) * 0.2 * bell(band, 10.0, 20.0),
         |[row, _, band], value| {
@@ -286,4 +287,29 @@ fn the_sums_of_parts_are_those_of_the_whole() {
         apply(&model, &given, &device).cube
     };
     assert!(rmse(&repair_with(&[0, 96]), &repair_with(&[0, 31, 32, 70, 96])) < 0.01 * SIGMA);
+}
+
+#[test]
+fn faint_gains_go_from_busy_mixtures_of_materials_and_beside_their_edges() {
+    for [height, width] in [[1, 1], [3, 2]] {
+        // Plots of very unlike spectra, in fields whose borders run along whole columns.
+        let ground = edited(&clean(), |[row, col, band], _| {
+            let share =
+                |material: usize| normal(index([material, row / height, col / width])).abs();
+            let part = |material: usize| {
+                0.02 + 0.3 * share(material) * bell(band, 20.0 * material as f32, 16.0)
+            };
+            (0..3).map(part).sum::<f32>()
+                * if matches!(col, 7..16 | 22..33 | 45..51) { 3.0 } else { 1.0 }
+        });
+        let plain = damaged(&ground, 0.1 * SIGMA, |_, _, _| false);
+        for strength in [0.01, 0.02, 0.05] {
+            let gain = |col: usize, band: usize| 1.0 + strength * normal(index([5, col, band]));
+            let left = share_left(
+                &edited(&plain, |[_, col, band], value| value * gain(col, band)),
+                &plain,
+            );
+            assert!(left < 0.55, "gains of {strength} on plots {width} wide: {left}");
+        }
+    }
 }

@@ -23,3 +23,18 @@ impl FirstGuess<'_> {
         Ok(spline(coder.estimate(noisy, 1.0, context)?, &seen))
     }
 }
+
+/// Priors that learn from the scene pull what is rare in it towards what is usual. In the `holes` of `x`, this
+/// undoes the more of that pull, the further the first `guess` is from the mean of a scene of this `variance`.
+pub(super) fn keep_rare(
+    x: Tensor<3>,
+    guess: Tensor<3>,
+    holes: Tensor<3>,
+    variance: f32,
+) -> Tensor<3> {
+    /// Half is undone at this many times the variance.
+    const RARE: f32 = 5.0;
+    let distance = guess.clone().square().sum_dim(0);
+    let pull = ((guess.clone() - x.clone()) * guess.clone()).sum_dim(0).clamp_min(0.0);
+    x + guess * (pull * holes / (distance + RARE * variance))
+}

@@ -5,7 +5,7 @@ use cubemend_compute::{MAX_GUIDES, spline};
 use serde::{Deserialize, Serialize};
 
 use super::config::{Config, Prior};
-use super::first_guess::FirstGuess;
+use super::first_guess::{FirstGuess, keep_rare};
 use super::hiding::Gaps;
 use super::setup::Setup;
 use super::training;
@@ -17,7 +17,7 @@ use crate::findings::FillError;
 use crate::sensor::{self, Sensor};
 use crate::settings::{Dictionary, Faults};
 use crate::spectral::{
-    Eigenimages, Field, Spectra, SpectralConfig, SpectralModel, download_planes,
+    Eigenimages, Field, Mixture, Spectra, SpectralConfig, SpectralModel, download_planes,
 };
 use crate::steps::correction::CorrectionNet;
 use crate::steps::low_rank::SceneSvt;
@@ -32,6 +32,8 @@ pub(crate) struct Subspace {
     pub field: Field,
     pub spectral: SpectralModel,
     atoms: Option<Atoms>,
+    /// `None` unless the sparse step is non-local.
+    mixture: Option<Mixture>,
     /// `None` for LRS-PnP, and for a scene with no holes to learn the filling of.
     net: Option<CorrectionNet>,
     /// `None` until it is needed, if the crops had nothing to fill.
@@ -84,8 +86,12 @@ impl Subspace {
             true => training::train(&spectral, atoms.as_ref(), &images, gaps, config, training)?,
             false => None,
         };
+        let mixture = match config.is_non_local && config.sparse.weight > 0.0 {
+            true => fit_mixture(&spectral, &crops, &images, config.sparse, checking.silent())?,
+            false => None,
+        };
         drop(images);
-        let mut solver = Self { sensor, field, spectral, atoms, net, calibration: None };
+        let mut solver = Self { sensor, field, spectral, atoms, mixture, net, calibration: None };
         if !gaps.iter().any(Gaps::has_holes) {
             return Ok((solver, FillError::NothingMissing));
         }
@@ -112,7 +118,15 @@ impl Subspace {
         let images = self.spectral.project(&screened.spectra, context.device);
         let (x, history) = self.iterate(&images, config, context.part(0.15..0.9))?;
         drop(images);
-        self.spectral.reconstruct(&download_planes(x, context.device)?, &mut screened.spectra);
+        let mut x = download_planes(x, context.device)?;
+        if let Some(mixture) = self.mixture.as_ref().filter(|_| kept_noise < 1.0) {
+            x = mixture.refine(
+                &screened.spectra,
+                &self.spectral.scores(&screened.spectra.cube),
+                &x,
+            );
+        }
+        self.spectral.reconstruct(&x, &mut screened.spectra);
         Ok((self.sensor.restore(screened, kept_noise), history))
     }
 
@@ -125,6 +139,8 @@ impl Subspace {
         let Setup { state, data, mut sparse } =
             Setup::new(images, self.atoms.as_ref(), config, context)?;
         context.part(0.0..0.2).done()?;
+        // One dictionary for all patches fills holes by the spline, as the first guess does.
+        let guess = (config.is_non_local || self.net.is_some()).then(|| state.x.clone());
         let net: Option<(_, Tensor<3>)> = self.net.as_ref().map(|net| (net, 1.0 - images.seen()));
         let low_rank = SceneSvt::new(self.spectral.variances.clone(), config.svt_weight);
         let mut prior: Box<dyn Step> = match net {
@@ -134,12 +150,17 @@ impl Subspace {
             _ if config.prior == Prior::None => Box::new(NoPrior),
             _ => Box::new(low_rank),
         };
-        config.admm.solve(
+        let (x, history) = config.admm.solve(
             state,
             (&data, 1.0),
             [sparse.as_mut(), prior.as_mut()],
             context.part(0.2..1.0),
-        )
+        )?;
+        let Some(guess) = guess else { return Ok((x, history)) };
+        Ok((
+            keep_rare(x, guess, 1.0 - images.seen(), self.spectral.variances.iter().sum()),
+            history,
+        ))
     }
 
     pub(super) fn guess(
@@ -150,6 +171,24 @@ impl Subspace {
     ) -> Result<Tensor<3>> {
         FirstGuess { sparse: config.sparse, atoms: self.atoms.as_ref() }.of(images, context)
     }
+}
+
+fn fit_mixture(
+    spectral: &SpectralModel,
+    crops: &[Spectra],
+    images: &[Eigenimages],
+    sparse: SpatialConfig,
+    context: Context,
+) -> Result<Option<Mixture>> {
+    let denoise = |images: &Eigenimages| {
+        let guess =
+            FirstGuess { sparse, atoms: None }.of(&images.leading(Mixture::GUIDES), context)?;
+        download_planes(guess, context.device)
+    };
+    let denoised = images.iter().map(denoise).collect::<Result<Vec<_>>>()?;
+    Ok(Mixture::fit(
+        crops.iter().zip(denoised).map(|(crop, it)| (crop, spectral.scores(&crop.cube), it)),
+    ))
 }
 
 fn learn_atoms(images: &[Eigenimages], side: usize, context: Context) -> Result<Atoms> {

@@ -9,6 +9,7 @@ mod screening;
 mod start;
 mod weights;
 
+use super::levels::FEWEST_COUNTS;
 use super::model::Sensor;
 use super::noise::{GrowthSums, PoissonGaussian};
 use crate::auto::Auto;
@@ -23,8 +24,6 @@ const MOST_ROUNDS: usize = 12;
 /// The fit has settled once the noise of nine bands in ten changes by less than this share, and
 /// that of none by ten times as much.
 const SETTLED: f64 = 0.03;
-/// An outlier is off by more than this many counts.
-const FEWEST_COUNTS: f32 = 4.5;
 
 /// What the crops have shown.
 pub(crate) struct Fit {
@@ -166,15 +165,13 @@ impl State {
         /// A merely noisy band has less, unless it is cut off at a ceiling too.
         const FAR_MORE: f64 = 100.0;
         let usual = median(components.noise.iter().copied()).unwrap_or(0.0);
-        for (band, levels) in self.sensor.levels.iter_mut().enumerate() {
-            let spread = f64::from(
-                levels.spread
-                    / self.sensor.photon_noise.map_or(1.0, |noise| noise.slope(levels.size)),
-            );
+        for band in 0..self.sensor.levels.len() {
+            let levels = self.sensor.levels[band];
+            let spread = f64::from(levels.spread / self.sensor.slope(levels.size));
             let far_more = if levels.ceiling().is_some() { FAR_MORE / 5.0 } else { FAR_MORE };
             if components.noise[band] > (far_more * usual).max(spread / 8.0) {
                 self.sensor.is_unmodelled[band] = true;
-                levels.forget_rails();
+                self.sensor.levels[band].forget_rails();
                 self.sensor
                     .outliers
                     .iter_mut()

@@ -33,8 +33,7 @@ impl State {
 
     /// The least difference between two screened values of each band, at its usual level.
     fn steps(&self) -> Vec<f32> {
-        let stabilise =
-            |value: f32| self.sensor.photon_noise.map_or(value, |noise| noise.stabilise(value));
+        let stabilise = |value: f32| self.sensor.stabilised(value);
         let step = |it: &Levels| match self.sensor.photon_noise {
             Some(_) => (stabilise(it.median + it.step) - stabilise(it.median)).max(1e-12),
             None => it.step,

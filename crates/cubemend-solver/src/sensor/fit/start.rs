@@ -1,11 +1,11 @@
 //! The state of the fit before its first round.
 
 use super::weights::{self, INCOMPLETE_WEIGHT};
-use super::{FEWEST_COUNTS, State, first_screen, values};
+use super::{State, first_screen, values};
 use crate::auto::Auto;
 use crate::context::Context;
 use crate::linalg::{Matrix, Vector};
-use crate::sensor::levels;
+use crate::sensor::levels::{self, FEWEST_COUNTS};
 use crate::sensor::lines::Lines;
 use crate::sensor::model::{Sensor, Shares, mark_pixels};
 use crate::sensor::outliers::Outliers;

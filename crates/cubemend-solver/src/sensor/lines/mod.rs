@@ -68,6 +68,9 @@ impl Lines {
                     .map(|(it, &noise)| (noise as f32).max(1e-3 * it.spread).max(it.step / 4.0))
                     .collect(),
                 tops: levels.iter().map(|it| it.top).collect(),
+                copied: (0..levels.len())
+                    .filter(|&at| levels[at].is_repeated || levels[at].is_coarse)
+                    .collect(),
             };
             let pattern = Pattern::fit(crops, direction, response)?;
             crops.iter_mut().for_each(|crop| pattern.remove(crop));

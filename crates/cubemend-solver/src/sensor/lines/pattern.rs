@@ -1,5 +1,6 @@
 //! The stripes in one direction.
 
+use std::iter::repeat_n;
 use std::ops::Range;
 
 use rayon::prelude::*;
@@ -17,7 +18,8 @@ use crate::spectral::{LOST, Pixel, Spectra};
 /// More bands than this are estimated in runs, which bounds the time.
 const MOST_BANDS: usize = 512;
 
-/// A band is left as it is if none of its stripes reaches this share of its noise.
+/// A band is left as it is if none of its stripes reaches this share of its noise, nor the standard error
+/// of a mean step. At first the noise is known only by a bound, which may be far too high.
 const FAINTEST: f64 = 0.1;
 
 /// The stripes in one direction, and what it takes to measure them.
@@ -55,17 +57,16 @@ impl Pattern {
                 .iter()
                 .map(|crop| response.map_pairs(crop, direction, whole(crop), |pairs| pairs));
             let each: Vec<Vec<Pairs>> = each.collect();
-            let counts: Vec<usize> = each.iter().map(Vec::len).collect();
-            let lines: Vec<Pairs> = each.into_iter().flatten().collect();
+            let owners = crops.iter().zip(&each).flat_map(|(crop, it)| repeat_n(crop, it.len()));
+            let owners: Vec<&Spectra> = owners.collect();
+            let mut lines: Vec<Pairs> = each.into_iter().flatten().collect();
             let weighing = Weighing::fit(&lines)?;
-            let weights: Vec<Vec<f32>> =
-                lines.par_iter().map(|pairs| weighing.weights(pairs)).collect();
-            let table: Table = lines
-                .iter()
-                .zip(&weights)
-                .map(|(it, weights)| weighing.table(it, weights))
-                .collect();
-            let (covariances, samples) = step_covariances(&lines, &weights);
+            lines.par_iter_mut().zip(&owners).for_each(|(pairs, crop)| {
+                pairs.weights = weighing.weights(pairs);
+                response.to_usual_level(crop, pairs);
+            });
+            let table: Table = lines.iter().map(|pairs| weighing.table(pairs)).collect();
+            let (covariances, samples) = step_covariances(&lines);
             let (sizes, lone_lines) = Default::default();
             let mut pattern = Self {
                 direction,
@@ -78,13 +79,7 @@ impl Pattern {
                 lone_lines,
             };
             pattern.estimate(&table);
-            let owners =
-                crops.iter().zip(counts).flat_map(|(crop, count)| std::iter::repeat_n(crop, count));
-            let lines = owners
-                .zip(&lines)
-                .zip(&weights)
-                .map(|((crop, pairs), weights)| (crop, pairs, &weights[..]));
-            let gain_share = pattern.better_gain_share(lines.collect());
+            let gain_share = pattern.better_gain_share(&owners, &lines);
             tries += 1;
             if pattern.is_empty()
                 || (gain_share - response.gain_share).abs() < NEAR_ENOUGH
@@ -102,7 +97,11 @@ impl Pattern {
 
     /// The sums over the pairs of pixels whose first lies within the `own` rows and columns of `spectra`.
     pub fn table(&self, spectra: &Spectra, own: [usize; 2]) -> Table {
-        let sum = |pairs: Pairs| self.weighing.table(&pairs, &self.weighing.weights(&pairs));
+        let sum = |mut pairs: Pairs| {
+            pairs.weights = self.weighing.weights(&pairs);
+            self.response.to_usual_level(spectra, &mut pairs);
+            self.weighing.table(&pairs)
+        };
         self.response.map_pairs(spectra, self.direction, own, sum).into_iter().collect()
     }
 
@@ -126,7 +125,7 @@ impl Pattern {
                 run.len(),
                 units[run.clone()].iter().map(|&unit| f64::from(unit).recip()),
             );
-            let found = [steps.take_periodic(&errors), steps.take_seams(&errors, &flat)];
+            let found = [steps.take_periodic(&errors, &flat), steps.take_seams(&errors, &flat)];
             // Dust dims all bands alike, so all runs share one estimate of it.
             let share = run.len() as f64 / units.len() as f64;
             shares
@@ -147,10 +146,16 @@ impl Pattern {
                 let mut rows = stripes.rows_range_mut(run.clone());
                 rows += found;
             }
+            let weight = steps.weights.iter().sum::<f64>() / steps.count();
+            for (band, whitening) in run.zip(errors.whitening.column_iter()) {
+                if stripes.row(band).amax()
+                    < FAINTEST.min((weight * whitening.norm_squared()).sqrt().recip())
+                {
+                    stripes.fill_row(band, 0.0);
+                }
+            }
         }
-        for mut band in stripes.row_iter_mut().filter(|band| band.amax() < FAINTEST) {
-            band.fill(0.0);
-        }
+        self.response.copied.iter().for_each(|&band| stripes.fill_row(band, 0.0));
         if stripes.iter().any(|&size| size != 0.0) && stripes.iter().all(|size| size.is_finite()) {
             // The steps were relative to the mean of two levels, and so are those of a logarithm.
             let gain_share = f64::from(self.response.gain_share).max(1e-6);
@@ -174,26 +179,18 @@ impl Pattern {
 
     /// A stripe's step grows with the level if it is a gain. So the steps that are left are regressed on
     /// the stripes' steps times the level.
-    fn better_gain_share(&self, lines: Vec<(&Spectra, &Pairs, &[f32])>) -> f32 {
+    fn better_gain_share(&self, owners: &[&Spectra], lines: &[Pairs]) -> f32 {
         /// Neighbouring pairs are alike, so it takes about this many to tell as much as one alone.
         const ALIKE: f64 = 4.0;
         /// An estimate with this standard error is believed by half.
         const DOUBTFUL: f64 = 0.3;
-        let (units, Response { gain_share, tops, .. }) = (self.response.units(), &self.response);
-        let of_line = |(crop, pairs, weights): (&Spectra, &Pairs, &[f32])| {
+        let (units, gain_share) = (self.response.units(), self.response.gain_share);
+        let of_line = |(crop, pairs): (&&Spectra, &Pairs)| {
             let (first, second) = self
                 .of_line(pairs.line)
                 .zip(self.of_line(pairs.line + 1 + pairs.skipped as i64))?;
-            let level = |&([a, b], _): &([usize; 2], usize)| {
-                let samples = crop.spectrum(a).iter().zip(crop.spectrum(b)).zip(tops);
-                samples.map(|((a, b), top)| ((a + b) / 2.0).min(*top).max(0.0))
-            };
-            let levels = Pairs {
-                places: pairs.places.clone(),
-                steps: pairs.places.iter().flat_map(level).collect(),
-                ..*pairs
-            };
-            let (mean_level, mean_step) = (levels.mean(weights), pairs.mean(weights));
+            let (levels, weights) = (self.response.levels(crop, pairs), &pairs.weights);
+            let (mean_level, mean_step) = (pairs.mean(&levels), pairs.mean(&pairs.steps));
             let slope = |band: usize| {
                 (second[band] - first[band])
                     / units[band]
@@ -203,8 +200,11 @@ impl Pattern {
                 ((0..units.len()).map(slope).collect(), [0.0; 3]);
             // The edge of a bright object says nothing of a stripe, however far its level is from the rest.
             let least = 0.1 * weights.iter().sum::<f32>() / weights.len() as f32;
-            for ((steps, levels), &weight) in
-                pairs.each().zip(levels.each()).zip(weights).filter(|it| *it.1 > least)
+            for ((steps, levels), &weight) in pairs
+                .each()
+                .zip(levels.chunks_exact(units.len()))
+                .zip(weights)
+                .filter(|it| *it.1 > least)
             {
                 let mut growth = linalg::centred(levels, &mean_level);
                 growth.iter_mut().zip(&slopes).for_each(|(it, slope)| *it *= slope);
@@ -217,12 +217,12 @@ impl Pattern {
             }
             Some(sums)
         };
-        let sums: Vec<[f64; 3]> = lines.into_par_iter().filter_map(of_line).collect();
+        let sums: Vec<[f64; 3]> = owners.par_iter().zip(lines).filter_map(of_line).collect();
         let [products, squares, scatter] =
             [0, 1, 2].map(|at| sums.iter().map(|it| it[at]).sum::<f64>() + 1e-100);
         // Where the two cannot be told apart it takes an offset, which never grows beyond what was measured.
         let (estimate, error) =
-            (f64::from(*gain_share) + products / squares, (ALIKE * scatter).sqrt() / squares);
+            (f64::from(gain_share) + products / squares, (ALIKE * scatter).sqrt() / squares);
         (estimate.clamp(0.0, 1.0) / (1.0 + (error / DOUBTFUL).powi(4))) as f32
     }
 
@@ -291,17 +291,16 @@ impl Pattern {
 }
 
 /// For each run of bands, the covariance of a mean step of the weight 1; and how many steps showed it.
-fn step_covariances(lines: &[Pairs], weights: &[Vec<f32>]) -> (Vec<Vec<f64>>, usize) {
+fn step_covariances(lines: &[Pairs]) -> (Vec<Vec<f64>>, usize) {
     /// Enough for the most bands of a run.
     const SAMPLES: usize = 8192;
-    let means: Vec<Vec<f32>> =
-        lines.iter().zip(weights).map(|(pairs, weights)| pairs.mean(weights)).collect();
-    let all =
-        (0..lines.len()).flat_map(|line| (0..weights[line].len()).map(move |pair| (line, pair)));
+    let means: Vec<Vec<f32>> = lines.iter().map(|pairs| pairs.mean(&pairs.steps)).collect();
+    let all = (0..lines.len())
+        .flat_map(|line| (0..lines[line].weights.len()).map(move |pair| (line, pair)));
     let all: Vec<(usize, usize)> = all.collect();
     let sample: Vec<_> = spread_sample(all.len(), SAMPLES).map(|at| all[at]).collect();
     let (total, bands) = (
-        sample.iter().map(|&(line, pair)| f64::from(weights[line][pair])).sum::<f64>(),
+        sample.iter().map(|&(line, pair)| f64::from(lines[line].weights[pair])).sum::<f64>(),
         means[0].len(),
     );
     let covariance = |run: Range<usize>| {
@@ -311,7 +310,7 @@ fn step_covariances(lines: &[Pairs], weights: &[Vec<f32>]) -> (Vec<Vec<f64>>, us
                 .iter()
                 .zip(&means[line][run.clone()]);
             deviation.iter_mut().zip(steps).for_each(|(to, (step, mean))| {
-                *to = f64::from(weights[line][pair] * (step - mean))
+                *to = f64::from(lines[line].weights[pair] * (step - mean))
             });
         });
         (sum / total).data.into()

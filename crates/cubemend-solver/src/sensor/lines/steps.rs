@@ -31,6 +31,8 @@ pub(super) struct Response {
     pub noise: Vec<f32>,
     /// A gain is not carried beyond these levels, where too few samples measured it.
     pub tops: Vec<f32>,
+    /// The bands whose lines are copies of each other, and so have no stripes of their own.
+    pub copied: Vec<usize>,
 }
 
 /// Two pixels, and how far along the scene they lie.
@@ -43,8 +45,10 @@ pub(super) struct Pairs {
     /// How many dead lines lie between the two.
     pub skipped: usize,
     pub places: Vec<Pair>,
-    /// For each pair, the stripe in each band that would make its step, in units of the noise.
+    /// For each pair, its step in each band, in units of the noise.
     pub steps: Vec<f32>,
+    /// How much each counts, once they have been weighed.
+    pub weights: Vec<f32>,
 }
 
 /// What turns pairs into a [`Table`]. It is fitted on the crops, so that all tiles weigh alike.
@@ -115,25 +119,50 @@ impl Response {
                     .push(([pixel, next], direction.turned(place)[0]));
             }
         }
-        let (bands, units) = (self.sizes.len(), self.units());
         let pairs = |((line, skipped), mut places): ((i64, usize), Vec<Pair>)| {
             places.sort_by_key(|&(_, along)| along);
-            let mut steps = vec![0.0; places.len() * bands];
-            let (tops, sizes, noise, units) =
-                (&self.tops[..bands], &self.sizes[..bands], &self.noise[..bands], &units[..bands]);
-            for (steps, &(pixels, _)) in steps.chunks_exact_mut(bands).zip(&places) {
-                let [a, b] = pixels.map(|pixel| &spectra.spectrum(pixel)[..bands]);
-                // This is `at`, with slices of known length so that it vectorises.
-                for band in 0..bands {
-                    let level = ((a[band] + b[band]) / 2.0).min(tops[band]).max(0.0);
-                    let response =
-                        self.gain_share * (level - sizes[band]) + sizes[band] + noise[band];
-                    steps[band] = (b[band] - a[band]) / (response * units[band]);
-                }
+            let mut steps = Vec::with_capacity(places.len() * self.noise.len());
+            for &([a, b], _) in &places {
+                let samples = spectra.spectrum(a).iter().zip(spectra.spectrum(b)).zip(&self.noise);
+                steps.extend(samples.map(|((a, b), noise)| (b - a) / noise));
             }
-            work(Pairs { line, skipped, places, steps })
+            work(Pairs { line, skipped, places, steps, weights: Vec::new() })
         };
         lines.into_par_iter().map(pairs).collect()
+    }
+
+    /// For each of the `pairs` of `spectra`, the level of each band that a gain acts on.
+    pub fn levels(&self, spectra: &Spectra, pairs: &Pairs) -> Vec<f32> {
+        let mut levels = Vec::with_capacity(pairs.steps.len());
+        for &([a, b], _) in &pairs.places {
+            let samples = spectra.spectrum(a).iter().zip(spectra.spectrum(b)).zip(&self.tops);
+            levels.extend(samples.map(|((a, b), top)| ((a + b) / 2.0).min(*top).max(0.0)));
+        }
+        levels
+    }
+
+    /// Makes the steps of weighed `pairs` those that their stripes would give at each band's usual level.
+    ///
+    /// All are divided by one response, their mean. To divide each by its own would bend mixtures of
+    /// spectra, and spread the scene over the components that tell most of the stripes.
+    pub fn to_usual_level(&self, spectra: &Spectra, pairs: &mut Pairs) {
+        let (bands, levels) = (self.sizes.len(), self.levels(spectra, pairs));
+        let (mean_level, mean_step) = (pairs.mean(&levels), pairs.mean(&pairs.steps));
+        let (scales, slopes): (Vec<f32>, Vec<f32>) = (0..bands)
+            .map(|band| {
+                let response = self.at(band, mean_level[band]);
+                let scale = self.at(band, self.sizes[band]) / response;
+                (scale, self.gain_share * mean_step[band] / response)
+            })
+            .unzip();
+        for (steps, levels) in pairs.steps.chunks_exact_mut(bands).zip(levels.chunks_exact(bands)) {
+            let each = levels.iter().zip(&mean_level).zip(scales.iter().zip(&slopes));
+            for (step, ((level, mean), (scale, slope))) in steps.iter_mut().zip(each) {
+                *step = (*step - slope * (level - mean)) * scale;
+            }
+        }
+        let growth = dot(&scales, &scales) / bands as f32;
+        pairs.weights.iter_mut().for_each(|weight| *weight = (*weight / growth).max(1e-30));
     }
 }
 
@@ -152,13 +181,13 @@ impl Pairs {
         self.each().map(features).collect()
     }
 
-    /// The mean step, given each pair's weight.
-    pub fn mean(&self, weights: &[f32]) -> Vec<f32> {
-        let (mut mean, total) =
-            (vec![0.0; self.steps.len() / self.places.len()], weights.iter().sum::<f32>());
-        self.each()
-            .zip(weights)
-            .for_each(|(steps, weight)| add_scaled(&mut mean, weight / total, steps));
+    /// The weighted mean of `values`, which are laid out as the steps are.
+    pub fn mean(&self, values: &[f32]) -> Vec<f32> {
+        let (bands, total) = (values.len() / self.places.len(), self.weights.iter().sum::<f32>());
+        let mut mean = vec![0.0; bands];
+        for (values, weight) in values.chunks_exact(bands).zip(&self.weights) {
+            add_scaled(&mut mean, weight / total, values);
+        }
         mean
     }
 }
@@ -221,10 +250,10 @@ impl Weighing {
     }
 
     /// The table that has these `pairs` alone.
-    pub fn table(&self, pairs: &Pairs, weights: &[f32]) -> Table {
+    pub fn table(&self, pairs: &Pairs) -> Table {
         let width = 1 + pairs.steps.len() / pairs.places.len();
         let mut halves = vec![0.0; 2 * width];
-        for ((steps, &weight), (_, along)) in pairs.each().zip(weights).zip(&pairs.places) {
+        for ((steps, &weight), (_, along)) in pairs.each().zip(&pairs.weights).zip(&pairs.places) {
             let half = &mut halves[along / self.stretch % 2 * width..][..width];
             half[0] += weight;
             add_scaled(&mut half[1..], weight, steps);

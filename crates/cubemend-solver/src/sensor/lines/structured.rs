@@ -4,7 +4,7 @@
 
 use super::steps::Steps;
 use super::wiener::Errors;
-use crate::linalg::{MEDIAN_SQUARE, Matrix, Vector, median, quantile};
+use crate::linalg::{MEDIAN_SQUARE, Matrix, Vector, median, quantile, spread_sample};
 
 /// How many standard errors make a finding.
 const SIGNIFICANT: f64 = 6.0;
@@ -35,11 +35,13 @@ impl Steps {
     }
 
     /// A pattern that repeats every few lines, as the detectors of a scanner leave it.
-    pub fn take_periodic(&mut self, errors: &Errors) -> Option<Matrix> {
+    pub fn take_periodic(&mut self, errors: &Errors, flat: &Vector) -> Option<Matrix> {
         const LONGEST_PERIOD: usize = 64;
         /// It must repeat this often, and explain this share of the steps.
         const FEWEST_REPEATS: usize = 3;
         const LEAST_SHARE: f64 = 0.4;
+        /// The two sides of a scanner's mirror differ by less than this share of the signal.
+        const MIRROR_SIDES: f64 = 0.1;
         let fold = |steps: &Matrix, period: usize| {
             let (mut sums, mut weights) =
                 (Matrix::zeros(steps.nrows(), period), vec![1e-300; period]);
@@ -76,10 +78,13 @@ impl Steps {
         let (means, _) = fold(&self.means, period);
         let trend = means.column_mean();
         let step = |gap: usize| means.column(gap % period) - &trend;
-        // Detectors differ at random. Steps that go on in one direction are a wave in the scene.
+        // Detectors differ at random, so their steps come back at the next line. Steps that go on in one
+        // direction are a wave in the scene, and large ones between even stretches are its plots.
         let product =
             |lag: usize| (0..period).map(|gap| step(gap).dot(&step(gap + lag))).sum::<f64>();
-        (product(1) < 0.2 * product(0)).then(|| self.take(self.integrate(step)))
+        let is_slight = (0..period).all(|gap| step(gap).norm() < MIRROR_SIDES * flat.norm());
+        (product(1) < if is_slight { 0.2 } else { -0.1 } * product(0))
+            .then(|| self.take(self.integrate(step)))
     }
 
     /// A few lines that are off by much, by one share in all bands, as dust on a slit leaves them.
@@ -135,14 +140,16 @@ impl Steps {
         (0..=gaps).map(share).collect()
     }
 
-    /// Forgets the steps that are unusually large and smooth along the spectrum, but for the single bands
-    /// that stand out of them. They are the edges of roads and layers, which independent stripes in each of
-    /// their bands would explain as well.
+    /// Forgets the edges of roads and layers, which independent stripes in each of their bands would explain
+    /// as well. They are the steps that are unusually large and smooth along the spectrum. Of those, there
+    /// stays as much roughness as other steps have, and any single band that stands out.
     pub fn forget_edges(&mut self, flat: &Vector) {
         /// A stripe that all bands share has this many times the usual product in one gap of 1,500.
         const RARE: f64 = 25.0;
         /// Strong stripes that meet in three neighbouring bands by chance are less smooth than this.
         const SMOOTH: f64 = 0.75;
+        /// A normal value is within this many times its median size in 19 cases of 20.
+        const USUAL: f64 = 3.0;
         let bands = self.means.nrows();
         let product = |step: &Vector| step.rows(0, bands - 1).dot(&step.rows(1, bands - 1));
         let smoothness =
@@ -150,21 +157,37 @@ impl Steps {
         let products: Vec<f64> = self.means.column_iter().map(|it| product(&it.into())).collect();
         let usual =
             median(products.iter().map(|it| it.abs()).filter(|&it| it > 0.0)).unwrap_or(0.0);
-        for gap in (0..products.len()).filter(|&gap| products[gap] > RARE * usual) {
+        // In units of the noise, an edge is rough too where one band has far less noise than the next.
+        let relative = |gap: usize| self.means.column(gap).component_div(flat);
+        let is_edge = |&gap: &usize| {
+            products[gap] > RARE * usual
+                && smoothness(&self.means.column(gap).into()) + smoothness(&relative(gap))
+                    > 2.0 * SMOOTH
+        };
+        let edges: Vec<usize> = (0..products.len()).filter(is_edge).collect();
+        if edges.is_empty() {
+            return;
+        }
+        let sample: Vec<Vector> =
+            spread_sample(products.len(), 256).map(|gap| rough_part(&relative(gap))).collect();
+        let limits = Vector::from_fn(bands, |band, _| {
+            let sizes = sample.iter().map(|it| it[band].abs()).filter(|&it| it > 0.0);
+            USUAL * median(sizes).unwrap_or(0.0)
+        });
+        for gap in edges {
             let step = self.means.column(gap).into_owned();
-            // In units of the noise, an edge is rough too where one band has far less noise than the next.
             let relative = step.component_div(flat);
-            if (smoothness(&step) + smoothness(&relative)) / 2.0 <= SMOOTH {
-                continue;
-            }
-            let rough = |step: &Vector, band: usize| {
-                let around = step.as_slice()[band.saturating_sub(2)..bands.min(band + 3)].iter();
-                let smooth = median(around.copied()).unwrap_or(0.0);
-                Some(step[band] - smooth).filter(|rough| rough.abs() > smooth.abs())
-            };
+            let [rough, rough_share] = [&step, &relative].map(rough_part);
             for band in 0..bands {
+                let stands_out = |whole: &Vector, rough: &Vector| {
+                    rough[band].abs() > (whole[band] - rough[band]).abs()
+                };
                 self.means[(band, gap)] =
-                    rough(&relative, band).and(rough(&step, band)).unwrap_or(0.0);
+                    if stands_out(&step, &rough) && stands_out(&relative, &rough_share) {
+                        rough[band]
+                    } else {
+                        rough_share[band].clamp(-limits[band], limits[band]) * flat[band]
+                    };
             }
         }
     }
@@ -201,4 +224,13 @@ impl Steps {
             (width >= NARROWEST_MODULE && is_even && is_whole).then(|| self.integrate(step))?;
         Some(self.take(stripes))
     }
+}
+
+/// What a running median along the spectrum leaves of a `step`.
+fn rough_part(step: &Vector) -> Vector {
+    const REACH: usize = 4;
+    Vector::from_fn(step.len(), |band, _| {
+        let around = &step.as_slice()[band.saturating_sub(REACH)..step.len().min(band + REACH + 1)];
+        step[band] - median(around.iter().copied()).unwrap_or(0.0)
+    })
 }

@@ -18,6 +18,8 @@ const ROUNDS: usize = 10;
 const LEAST_EXCESS: f64 = 3.0;
 /// A single band must have this many times, as there are many. So must some part, or there are no stripes.
 const SURE_EXCESS: f64 = 5.0;
+/// If the usual band has this many times, that bar begins to fall.
+const USUAL_EXCESS: f64 = 2.0;
 /// The most that the stripes of neighbouring lines may be correlated.
 const MOST_ALIKE: f64 = 0.4;
 /// With few lines the control may be small by chance, so with this many it takes twice the excess.
@@ -146,11 +148,14 @@ pub(super) fn filter(steps: &Steps, errors: &Errors, flat: &Vector) -> Option<Ma
     }
     let [of_bands, of_kernels] = excesses(steps, &basis, &parts.variances, &kernels, SURE_EXCESS)?;
     let share = |excess: f64, least: f64| (1.0 - (least / excess).powi(2)).max(0.0);
+    // Where most bands have stripes, one more is no surprise.
+    let usual = linalg::median(of_bands.iter().copied()).unwrap_or(0.0);
+    let least = SURE_EXCESS * (1.0 - share(usual, USUAL_EXCESS));
     parts
         .independent
         .iter_mut()
         .zip(of_bands)
-        .for_each(|(weight, excess)| *weight *= share(excess, SURE_EXCESS));
+        .for_each(|(weight, excess)| *weight *= share(excess, least));
     parts
         .smooth
         .iter_mut()
