@@ -6,22 +6,24 @@ use super::levels::Levels;
 use crate::change::REPLACED;
 use crate::spectral::{LOST, Spectra};
 
-/// Whether `band` is one, to judge by a `sample` of pixels. Neighbours are then equal or not all along
-/// the border between two rows or columns, as they are not in an area of one value.
+/// Whether `band` is one, to judge by a `sample` of pixels. Its value then changes all along some borders
+/// between rows or columns, and hardly anywhere along the others, the next one among them.
 pub(super) fn is_coarse(sample: &[(&Spectra, usize)], band: usize) -> bool {
-    /// How far along the border the second pair lies.
+    /// How far along a border the second look is taken.
     const FAR: isize = 7;
-    const FEWEST_PAIRS: usize = 16;
+    const FEWEST_CHANGES: usize = 16;
     [[0, 1], [1, 0]].into_iter().all(|[down, across]| {
-        let is_equal = |crop: &Spectra, pixel: usize| {
-            Some(sound(crop, pixel, band)? == sound(crop, crop.step(pixel, [down, across])?, band)?)
+        let changes = |crop: &Spectra, pixel: usize| {
+            Some(sound(crop, pixel, band)? != sound(crop, crop.step(pixel, [down, across])?, band)?)
         };
-        let both = |&(crop, pixel): &(&Spectra, usize)| {
-            is_equal(crop, pixel).zip(is_equal(crop, crop.step(pixel, [FAR * across, FAR * down])?))
+        let beyond_change = |&(crop, pixel): &(&Spectra, usize)| {
+            changes(crop, pixel).filter(|&it| it)?;
+            let [along, next] = [[FAR * across, FAR * down], [down, across]]
+                .map(|step| changes(crop, crop.step(pixel, step)?));
+            Some(along? && !next?)
         };
-        let count = |wanted| sample.iter().filter_map(both).filter(|&it| it == wanted).count();
-        let mixed = count((true, false)) + count((false, true));
-        count((true, true)).min(count((false, false))) > mixed.max(FEWEST_PAIRS)
+        let found: Vec<bool> = sample.iter().filter_map(beyond_change).collect();
+        5 * found.iter().filter(|&&it| it).count() > 4 * found.len().max(FEWEST_CHANGES)
     })
 }
 

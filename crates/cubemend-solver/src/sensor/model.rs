@@ -3,7 +3,7 @@
 use cubemend_cube::Cube;
 use serde::{Deserialize, Serialize};
 
-use super::levels::{self, AT_CEILING, AT_FLOOR, AT_RAIL, FEWEST_COUNTS, Levels};
+use super::levels::{self, AT_CEILING, AT_FLOOR, AT_RAIL, Levels};
 use super::lines::{LineSums, Lines};
 use super::noise::PoissonGaussian;
 use super::outliers::Outliers;
@@ -22,6 +22,8 @@ pub(crate) struct Sensor {
     /// `None` if they are to stay.
     pub(super) outliers: Option<Outliers>,
     pub(super) photon_noise: Option<PoissonGaussian>,
+    /// The bands whose zeros are noise that was cut off, and not counts of nothing.
+    pub(super) clipped: Vec<usize>,
     pub(super) correlation: Correlation,
     /// For each band, whether it holds no measurement of the scene, and so is not denoised.
     pub(super) is_unmodelled: Vec<bool>,
@@ -113,22 +115,13 @@ impl Sensor {
     fn lower_clipped(&self, spectra: &mut Spectra) {
         /// The mean of what is clipped, in standard deviations: 0.8 if the signal is zero, and 0.5 if it is one.
         const DEPTH: f32 = 0.6;
-        let clipped: Vec<usize> =
-            (0..self.levels.len()).filter(|&band| self.is_clipped(band)).collect();
         spectra.edit(&[Pixel::Measured], |_, values, flags| {
-            for &band in clipped.iter().filter(|&&band| flags[band] & (AT_FLOOR | LOST) == AT_FLOOR)
+            for &band in
+                self.clipped.iter().filter(|&&band| flags[band] & (AT_FLOOR | LOST) == AT_FLOOR)
             {
                 values[band] -= DEPTH * self.unpredicted[band];
             }
         });
-    }
-
-    /// Whether the zeros of `band` are noise that was cut off, and not counts of nothing.
-    pub(super) fn is_clipped(&self, band: usize) -> bool {
-        let levels = &self.levels[band];
-        levels.is_cut_at_zero()
-            && self.photon_noise.is_none()
-            && self.unpredicted[band] > FEWEST_COUNTS * levels.step
     }
 
     pub(super) fn stabilise(&self, spectra: &mut Spectra) {

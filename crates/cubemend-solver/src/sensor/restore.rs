@@ -34,9 +34,8 @@ impl Sensor {
                 values.iter_mut().for_each(|it| *it = noise.unbiased(*it))
             });
         }
-        let clipped: Vec<usize> = (0..bands).filter(|&band| self.is_clipped(band)).collect();
         spectra.edit(&ALL_PIXELS, |_, values, _| {
-            clipped.iter().for_each(|&band| values[band] -= values[band].min(0.0));
+            self.clipped.iter().for_each(|&band| values[band] -= values[band].min(0.0));
         });
         let totals = self.wanted_totals(&spectra, &destriped);
         for at in saturated(&spectra) {

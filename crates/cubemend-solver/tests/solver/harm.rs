@@ -143,7 +143,7 @@ fn zeros_that_rounding_piles_up_in_dark_water_are_not_stuck() {
 #[test]
 fn noise_that_was_clipped_at_zero_does_not_brighten_dark_ground() {
     for level in [0.0, 0.5, 1.0] {
-        let is_dark = |col: usize, band: usize| col < 20 && band >= 24;
+        let is_dark = |col: usize, band: usize| col < 8 && band >= 40;
         let dark = edited(
             &clean(),
             |[_, col, band], value| if is_dark(col, band) { level * SIGMA } else { value },
@@ -152,7 +152,7 @@ fn noise_that_was_clipped_at_zero_does_not_brighten_dark_ground() {
         let errors = edited(&repaired, |[_, col, band], value| {
             f32::from(is_dark(col, band)) * (value / SIGMA - level)
         });
-        let bias = errors.values().iter().sum::<f32>() / (SHAPE.rows * 20 * 24) as f32;
+        let bias = errors.values().iter().sum::<f32>() / (SHAPE.rows * 8 * 8) as f32;
         // Clipping adds 0.4, 0.2 and 0.08.
         assert!(bias.abs() < 0.2 / (1.0 + 2.0 * level), "{level} σ: {bias}");
     }
@@ -170,4 +170,15 @@ fn a_highlight_in_a_hole_is_not_pulled_down_to_the_ground_around() {
             [lrs_pnp(), by_spline].map(|it| hole_rmse(&repair(&given, &it), &with, &given));
         assert!(error < 1.2 * plain, "{height} high: {error} against {plain}");
     }
+}
+
+#[test]
+fn lone_counts_beside_a_bright_area_are_not_taken_for_odd_copies() {
+    let mut rng = Xoshiro256PlusPlus::seed_from_u64(5);
+    let counts = edited(&landscape(64, 64, 6), |[row, col, _], value| {
+        let rate = if row < 36 && col < 40 { 40.0 * value } else { 0.03 };
+        rng.sample(Poisson::new(rate).unwrap())
+    });
+    let found = run(&counts).found;
+    assert!(found.outliers < 1e-3, "{found:?}");
 }

@@ -85,6 +85,10 @@ pub(crate) fn fit(
         state.stabilise(noise);
         has_changed = true;
     }
+    // Where noise shrinks with the signal, zeros are what there was.
+    if noise.is_none() {
+        has_changed |= state.find_clipped_bands(&field);
+    }
     if has_changed {
         (components, field) = state.settle(context.part(0.7..1.0))?;
     }
@@ -141,6 +145,19 @@ impl State {
             self.screen(field);
         }
         has_changed
+    }
+
+    /// Says whether there are any.
+    fn find_clipped_bands(&mut self, field: &Field) -> bool {
+        let Sensor { levels, unpredicted, .. } = &self.sensor;
+        let is_clipped = |&band: &usize| {
+            levels[band].is_cut_at_zero() && unpredicted[band] > FEWEST_COUNTS * levels[band].step
+        };
+        self.sensor.clipped = (0..levels.len()).filter(is_clipped).collect();
+        if !self.sensor.clipped.is_empty() {
+            self.screen(field);
+        }
+        !self.sensor.clipped.is_empty()
     }
 
     /// Goes on with values whose noise is even.

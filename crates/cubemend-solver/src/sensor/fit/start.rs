@@ -43,6 +43,7 @@ impl State {
             unpredicted: vec![0.0; bands],
             outliers: seeks_outliers.then(|| Outliers::new(least_sizes)),
             photon_noise: None,
+            clipped: Vec::new(),
             correlation: Correlation::default(),
             is_unmodelled: levels.iter().map(|it| it.is_repeated).collect(),
             shares: Shares::default(),
