@@ -272,9 +272,8 @@ impl Sensor {
             partial_stripes: self.shares.partial_stripes,
             outliers: self.shares.outliers,
             stuck: self.shares.stuck,
-            photon_noise: self.photon_noise.map(|PoissonGaussian { gain, shift }| PhotonNoise {
-                gain: gain * unit,
-                floor: gain * unit * shift * unit,
+            photon_noise: self.photon_noise.map(|PoissonGaussian { gain, shift, .. }| {
+                PhotonNoise { gain: gain * unit, floor: gain * unit * shift * unit }
             }),
             shared_noise: (bands + rows + cols > 0.0).then_some(shared),
             unmodelled_bands: (0..live.len())

@@ -16,6 +16,8 @@ const OFFSET: f32 = 0.375;
 pub(super) struct PoissonGaussian {
     pub gain: f32,
     pub shift: f32,
+    /// Below this many photons the noise falls no further.
+    knee: f32,
 }
 
 /// The sums for a regression of one band's squared residual on its predicted value.
@@ -60,6 +62,8 @@ impl PoissonGaussian {
     /// For such noise a band's slope is 1 / (mean + shift), and one shift must suit all bands.
     /// The noise is the `share` of the residuals' variance, and the rest is the error of the prediction.
     pub fn fit(sums: &[GrowthSums], share: f64) -> Option<Self> {
+        /// The curve is not trusted down to no noise at all. That would stretch negative values a hundredfold.
+        const KNEE: f32 = 1.0 / 16.0;
         let bands: Vec<Growth> = sums.iter().filter_map(GrowthSums::growth).collect();
         let average = |term: &dyn Fn(&Growth) -> f64| {
             bands.iter().map(term).sum::<f64>() / bands.len() as f64
@@ -77,21 +81,23 @@ impl PoissonGaussian {
         let growth = average(&|it| it.variance / (it.mean + shift).powi(2)).sqrt();
         let gain = median(bands.iter().map(|it| share * it.noise / (it.mean + shift)))? as f32;
         let is_shown = explained > LEAST_EXPLAINED && growth > LEAST_GROWTH && gain.is_normal();
-        is_shown.then_some(Self { gain, shift: shift as f32 })
+        let knee = (darkest + shift) as f32 / gain * KNEE;
+        is_shown.then_some(Self { gain, shift: shift as f32, knee })
     }
 
-    /// The generalised Anscombe transform, after which the noise is about 1. Below zero photons it goes
+    /// The generalised Anscombe transform, after which the noise is about 1. Below the knee it goes
     /// on in a straight line, so that no value is lost.
     pub fn stabilise(self, value: f32) -> f32 {
         let photons = (value + self.shift) / self.gain;
-        2.0 * (photons.max(0.0) + OFFSET).sqrt() + photons.min(0.0) / OFFSET.sqrt()
+        2.0 * (photons.max(self.knee) + OFFSET).sqrt()
+            + (photons - self.knee).min(0.0) / (self.knee + OFFSET).sqrt()
     }
 
     /// The exact inverse.
     pub fn destabilise(self, value: f32) -> f32 {
-        let knee = 2.0 * OFFSET.sqrt();
+        let knee = 2.0 * (self.knee + OFFSET).sqrt();
         let photons =
-            (value.max(knee) / 2.0).powi(2) - OFFSET + (value - knee).min(0.0) * OFFSET.sqrt();
+            (value.max(knee) / 2.0).powi(2) - OFFSET + (value - knee).min(0.0) * knee / 2.0;
         photons * self.gain - self.shift
     }
 
@@ -107,7 +113,7 @@ impl PoissonGaussian {
 
     /// The change in a value near `value` for a unit change in its stabilised one.
     pub fn slope(self, value: f32) -> f32 {
-        self.gain * ((value + self.shift).max(0.0) / self.gain + OFFSET).sqrt()
+        self.gain * (((value + self.shift) / self.gain).max(self.knee) + OFFSET).sqrt()
     }
 }
 
@@ -117,7 +123,7 @@ mod tests {
 
     #[test]
     fn the_mean_of_stabilised_counts_leads_back_to_their_rate() {
-        let noise = PoissonGaussian { gain: 1.0, shift: 0.0 };
+        let noise = PoissonGaussian { gain: 1.0, shift: 0.0, knee: 0.0 };
         for rate in [0.01_f32, 0.3, 1.0, 4.0, 30.0] {
             let (mut chance, mut mean) = ((-rate).exp(), 0.0);
             for count in 0..100 {
@@ -127,7 +133,14 @@ mod tests {
             assert!((noise.unbiased(mean) / rate - 1.0).abs() < 0.04, "{rate}");
         }
         for value in [-50.0, -0.1, 0.0, 7.0] {
-            assert!((noise.destabilise(noise.stabilise(value)) - value).abs() < 1e-5, "{value}");
+            for noise in [noise, PoissonGaussian { knee: 3.0, ..noise }] {
+                assert!(
+                    (noise.destabilise(noise.stabilise(value)) - value).abs() < 1e-5,
+                    "{value}"
+                );
+                let step = noise.stabilise(value + 0.01) - noise.stabilise(value);
+                assert!((step * noise.slope(value) / 0.01 - 1.0).abs() < 0.01, "{value}");
+            }
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use cubemend_compute::Device;
 use cubemend_cube::{Cube, Shape};
-use cubemend_solver::{Denoiser, Settings};
+use cubemend_solver::{Denoiser, Fault, Settings};
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 use rand_distr::Poisson;
@@ -181,4 +181,24 @@ fn lone_counts_beside_a_bright_area_are_not_taken_for_odd_copies() {
     });
     let found = run(&counts).found;
     assert!(found.outliers < 1e-3, "{found:?}");
+}
+
+#[test]
+fn a_dip_far_below_the_curve_of_photon_noise_spoils_no_fill_beside_it() {
+    for depth in [1.0, 2.0, 4.0] {
+        let with = edited(&landscape(48, 48, 20), |[row, col, _], value| {
+            4.0 * value.powi(3) - depth * bell(row, 30.0, 5.0) * bell(col, 26.0, 4.0)
+        });
+        let given = edited(&with, |at @ [_, col, _], value| match col {
+            28..31 => f32::NAN,
+            _ => value + SIGMA * value.max(0.1).sqrt() * normal(index(at)),
+        });
+        let outcome = run(&given);
+        assert!(outcome.found.photon_noise.is_some());
+        let even = Settings { ignore: Some(vec![Fault::PhotonNoise].into()), ..lrs_pnp() };
+        let [error, plain] =
+            [outcome.cube, repair(&given, &even)].map(|it| hole_rmse(&it, &with, &given));
+        // Below the knee, the transform stretches values up to four times.
+        assert!(error < 4.0 * plain, "{depth} deep: {error} against {plain}");
+    }
 }

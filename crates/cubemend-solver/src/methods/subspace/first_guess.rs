@@ -33,7 +33,7 @@ pub(super) fn keep_rare(
     variance: f32,
 ) -> Tensor<3> {
     /// Half is undone at this many times the variance.
-    const RARE: f32 = 5.0;
+    const RARE: f32 = 2.5;
     let distance = guess.clone().square().sum_dim(0);
     let pull = ((guess.clone() - x.clone()) * guess.clone()).sum_dim(0).clamp_min(0.0);
     x + guess * (pull * holes / (distance + RARE * variance))
