@@ -46,6 +46,8 @@ pub(super) struct Levels {
     pub is_repeated: bool,
     /// Whether it has [`coarse`] pixels.
     pub is_coarse: bool,
+    /// The share of the samples that are at a rail.
+    pub railed: f32,
     floor: Option<f32>,
     /// Whether every zero is a fault.
     is_never_zero: bool,
@@ -167,6 +169,7 @@ impl Levels {
             is_repeated: false,
             is_coarse: false,
             is_never_zero: false,
+            railed: rails.iter().map(|run| run.len() as f32).sum::<f32>() / count as f32,
             floor: rails.iter().map(|run| run[0]).find(|&value| value == 0.0),
             ceiling: rails.iter().rfind(is_ceiling).map(|run| run[0]).filter(|&value| value != 0.0),
         }

@@ -253,6 +253,13 @@ impl Sensor {
         self.lines.levels(self.levels.len())
     }
 
+    /// Takes `band` for one that holds no measurement of the scene, and leaves its values as they are.
+    pub(super) fn pass_through(&mut self, band: usize) {
+        self.is_unmodelled[band] = true;
+        self.levels[band].forget_rails();
+        self.outliers.iter_mut().for_each(|outliers| outliers.least_sizes[band] = f32::MAX);
+    }
+
     pub fn is_unmodelled(&self, band: usize) -> bool {
         self.is_unmodelled[band]
     }

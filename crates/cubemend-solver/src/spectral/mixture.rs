@@ -4,6 +4,7 @@
 //! pixels are clustered, and each cluster has its singular values shrunk by itself. The loop finds its
 //! evidence in space and this in the spectrum, so the mean of the two is better than either.
 
+use cubemend_compute::vectorised;
 use cubemend_cube::Cube;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
@@ -203,17 +204,25 @@ impl Pixels {
         let width = self.features.len() / self.places.len();
         let count = centres.len() / width;
         let (mut members, mut distances) = (vec![Vec::new(); count], vec![0.0; count]);
-        for (member, features) in self.features.chunks_exact(width).enumerate() {
-            distances.fill(0.0_f32);
-            for (feature, centres) in features.iter().zip(centres.chunks_exact(count)) {
-                distances
-                    .iter_mut()
-                    .zip(centres)
-                    .for_each(|(sum, it)| *sum += (it - feature) * (it - feature));
-            }
-            let least = distances.iter().copied().fold(f32::INFINITY, f32::min);
-            members[distances.iter().position(|&it| it == least).unwrap_or(0)].push(member);
-        }
+        vectorised(
+            #[inline(always)]
+            || {
+                for (member, features) in self.features.chunks_exact(width).enumerate() {
+                    distances.fill(0.0_f32);
+                    for (feature, centres) in features.iter().zip(centres.chunks_exact(count)) {
+                        distances
+                            .iter_mut()
+                            .zip(centres)
+                            .for_each(|(sum, it)| *sum += (it - feature) * (it - feature));
+                    }
+                    // The bits of positive numbers are in their order, and integers have a vector minimum.
+                    let least = distances.iter().map(|it| it.to_bits()).min();
+                    members
+                        [distances.iter().position(|it| Some(it.to_bits()) == least).unwrap_or(0)]
+                    .push(member);
+                }
+            },
+        );
         members
     }
 

@@ -108,12 +108,13 @@ fn a_saturated_cloud_stays_and_spoils_nothing_else() {
 fn bands_of_garbage_or_classes_pass_through_and_are_named() {
     let given = edited(&noisy(&clean()), |at @ [row, col, band], value| match band {
         20 => (3.0 * normal(index(at))).clamp(0.0, 2.0),
+        21 => (9.0 * normal(index(at)) - 9.0).clamp(0.0, 2.0),
         47 => ((row / 9 + col / 13) % 5) as f32,
         _ => value,
     });
     let outcome = run(&given);
-    assert_eq!(outcome.found.unmodelled_bands, [20, 47]);
-    let is_odd = |at: usize| matches!(at % 48, 20 | 47);
+    assert_eq!(outcome.found.unmodelled_bands, [20, 21, 47]);
+    let is_odd = |at: usize| matches!(at % 48, 20 | 21 | 47);
     assert_eq!(rmse_where(&outcome.cube, &given, is_odd), 0.0);
     assert!(rmse_where(&outcome.cube, &clean(), |at| !is_odd(at)) < 0.3 * SIGMA);
 }

@@ -3,6 +3,7 @@
 //! Each round fits the field to the crops as they stand, and screens them anew with it. A pixel that is
 //! far from the model then counts for less, as in a multivariate t, so that nothing local can bend it.
 
+mod bands;
 mod first_screen;
 mod noise_level;
 mod screening;
@@ -85,6 +86,9 @@ pub(crate) fn fit(
         state.stabilise(noise);
         has_changed = true;
     }
+    if state.sensor.photon_noise.is_none() {
+        has_changed |= state.find_railed_bands(&field);
+    }
     // Where noise shrinks with the signal, zeros are what there was.
     if noise.is_none() {
         has_changed |= state.find_clipped_bands(&field);
@@ -147,19 +151,6 @@ impl State {
         has_changed
     }
 
-    /// Says whether there are any.
-    fn find_clipped_bands(&mut self, field: &Field) -> bool {
-        let Sensor { levels, unpredicted, .. } = &self.sensor;
-        let is_clipped = |&band: &usize| {
-            levels[band].is_cut_at_zero() && unpredicted[band] > FEWEST_COUNTS * levels[band].step
-        };
-        self.sensor.clipped = (0..levels.len()).filter(is_clipped).collect();
-        if !self.sensor.clipped.is_empty() {
-            self.screen(field);
-        }
-        !self.sensor.clipped.is_empty()
-    }
-
     /// Goes on with values whose noise is even.
     fn stabilise(&mut self, noise: PoissonGaussian) {
         self.sensor.photon_noise = Some(noise);
@@ -175,26 +166,6 @@ impl State {
             }
         }
         self.residuals = None;
-    }
-
-    /// A band of garbage has far more noise than the others, and nothing else.
-    fn find_garbage(&mut self, components: &Components) {
-        /// A merely noisy band has less, unless it is cut off at a ceiling too.
-        const FAR_MORE: f64 = 100.0;
-        let usual = median(components.noise.iter().copied()).unwrap_or(0.0);
-        for band in 0..self.sensor.levels.len() {
-            let levels = self.sensor.levels[band];
-            let spread = f64::from(levels.spread / self.sensor.slope(levels.size));
-            let far_more = if levels.ceiling().is_some() { FAR_MORE / 5.0 } else { FAR_MORE };
-            if components.noise[band] > (far_more * usual).max(spread / 8.0) {
-                self.sensor.is_unmodelled[band] = true;
-                self.sensor.levels[band].forget_rails();
-                self.sensor
-                    .outliers
-                    .iter_mut()
-                    .for_each(|outliers| outliers.least_sizes[band] = f32::MAX);
-            }
-        }
     }
 }
 
