@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use burn::tensor::Tensor;
 use burn::tensor::activation::leaky_relu;
 use burn::tensor::module::conv2d;
 use burn::tensor::ops::{ConvOptions, PadMode};
+use burn::tensor::{Tensor, s};
 use cubemend_compute::exercises::{self, Exercise, Inputs, LAYER};
 
 use crate::cases::{Case, Dims, Workload};
@@ -14,10 +14,12 @@ type Composed = fn(&Inputs) -> Tensor<1>;
 
 /// Each exercise, how many cubes it must read and write, and the same from Burn's operations.
 /// The spline has no such form, and the distances are summed in parts.
-const TIMED: [(&str, Option<usize>, Option<Composed>); 10] = [
+const TIMED: [(&str, Option<usize>, Option<Composed>); 12] = [
     ("multiplier", Some(4), Some(multiplier)),
     ("distances", Some(2), None),
     ("box sum", Some(2), Some(box_sum)),
+    ("blend", Some(3), Some(blend)),
+    ("shrink", Some(2), Some(shrink)),
     ("Wiener", Some(3), Some(wiener)),
     ("spline", Some(2), None),
     ("join, gradients", None, Some(joined)),
@@ -65,6 +67,17 @@ fn box_sum(inputs: &Inputs) -> Tensor<1> {
         (1..=2 * reach).fold(shifted(0), |sum, by| sum + shifted(by))
     });
     sums.flatten(0, 2)
+}
+
+fn blend(inputs: &Inputs) -> Tensor<1> {
+    let [own, other] = inputs.planes.clone();
+    let holes: Tensor<3> = 1.0 - inputs.seen.clone();
+    ((other - own.clone()) * (holes * 0.5) + own).flatten(0, 2)
+}
+
+fn shrink(inputs: &Inputs) -> Tensor<1> {
+    let [values, shares] = inputs.planes.clone();
+    (values.clone() - (values * shares.slice(s![.., 0, 0])).clamp(-0.5, 0.5)).flatten(0, 2)
 }
 
 fn wiener(inputs: &Inputs) -> Tensor<1> {

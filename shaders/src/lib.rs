@@ -49,6 +49,7 @@ macro_rules! shaders {
 
 shaders! {
     ADAM = "adam";
+    BLEND = "blend";
     BM3D_FILTER = "bm3d_filter" + "bm3d";
     BM3D_MATCH = "bm3d_match" + "bm3d";
     BM3D_MERGE = "bm3d_merge";
@@ -72,6 +73,7 @@ shaders! {
     NORM = "norm" + "channel";
     NORM_GRADIENTS = "norm_gradients" + "channel";
     SCATTER = "scatter" + "patches";
+    SHRINK = "shrink";
     SOFT_THRESHOLD = "soft_threshold" + "soft";
     SPLINE = "spline";
     WIENER = "wiener";

@@ -2,7 +2,7 @@
 
 mod inputs;
 
-use burn::tensor::Tensor;
+use burn::tensor::{Tensor, s};
 pub use inputs::Inputs;
 
 use crate::launch::flat;
@@ -51,6 +51,8 @@ exercises! {
     "multiplier": |it| update_multiplier(split(it, 2.0), &it.planes[1], Relaxation { last: &it.planes[1], alpha: 1.8 }).multiplier,
     "distances": |it| squared_distances(&it.planes[0], [&it.planes[1]; 3]),
     "box sum": |it| box_sum(it.planes[0].clone(), 2),
+    "blend": |it| blend_holes(&it.planes[0], &it.planes[1], &it.seen, 0.5),
+    "shrink": |it| shrink(it.planes[0].clone(), &flat(&it.planes[1].clone().slice(s![.., 0, 0])), 0.5),
     "soft-threshold": |it| soft_threshold(it.planes[0].clone(), SOFT),
     "Wiener": |it| wiener(it.planes[0].clone(), &it.planes[1], 1.0),
     "gather, scatter": |it| patches(it, 5, 2).average(&patches(it, 5, 2).gather(&it.planes[0])),

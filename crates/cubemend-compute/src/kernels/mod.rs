@@ -8,6 +8,7 @@
 )]
 
 pub(crate) mod adam;
+pub(crate) mod blend;
 pub(crate) mod bm3d_filter;
 pub(crate) mod bm3d_match;
 pub(crate) mod bm3d_merge;
@@ -32,6 +33,7 @@ pub(crate) mod norm;
 pub(crate) mod norm_gradients;
 pub(crate) mod scatter;
 pub(crate) mod shared;
+pub(crate) mod shrink;
 pub(crate) mod soft_threshold;
 pub(crate) mod spline;
 pub(crate) mod wiener;

@@ -1,8 +1,8 @@
 //! Soft-thresholding, Wiener shrinkage, box sums, and the updates and residuals of ADMM.
 
 use cubemend_compute::{
-    DataTerm, Device, Relaxation, Split, Threshold, box_sum, soft_threshold, squared_distances,
-    update_multiplier, wiener, x_update,
+    DataTerm, Device, Relaxation, Split, Threshold, blend_holes, box_sum, shrink, soft_threshold,
+    squared_distances, update_multiplier, wiener, x_update,
 };
 
 use crate::support::{SIZES, Stack, check, devices, grid};
@@ -43,6 +43,37 @@ fn wiener_shrinkage_follows_its_equation() {
                 wiener(values.on(device), &pilot.on(device), sigma)
             });
         }
+    }
+}
+
+#[test]
+fn only_the_holes_are_blended() {
+    let devices = devices();
+    for dims @ [_, rows, cols] in SIZES {
+        let [own, other] = [1, 2].map(|seed| Stack::noise(dims, seed));
+        let seen = Stack::noise([1, rows, cols], 3).map(|it| f64::from(it > 0.0));
+        let wanted = Stack::from_fn(dims, |at @ [_, row, col]| match seen[[0, row, col]] > 0.0 {
+            true => own[at],
+            false => 0.75 * own[at] + 0.25 * other[at],
+        });
+        check(&devices, &wanted, 1e-6, |device| {
+            blend_holes(&own.on(device), &other.on(device), &seen.on(device), 0.25)
+        });
+    }
+}
+
+#[test]
+fn each_plane_loses_its_share_up_to_the_threshold() {
+    let devices = devices();
+    for dims in SIZES {
+        let values = Stack::noise(dims, 1);
+        let shares = Stack::from_fn([dims[0], 1, 1], |[plane, ..]| 1.0 / (plane + 1) as f64);
+        let wanted = Stack::from_fn(dims, |at| {
+            values[at] - (values[at].abs() * shares[[at[0], 0, 0]]).min(0.5).copysign(values[at])
+        });
+        check(&devices, &wanted, 1e-6, |device| {
+            shrink(values.on(device), &shares.on(device).flatten(0, 2), 0.5)
+        });
     }
 }
 

@@ -1,7 +1,7 @@
 //! Singular value thresholding, the prior step of LRS-PnP.
 
 use burn::tensor::Tensor;
-use cubemend_compute::{Device, Threshold};
+use cubemend_compute::{Device, Threshold, shrink};
 
 use super::step::Step;
 use crate::context::Context;
@@ -85,7 +85,7 @@ pub(crate) struct SceneSvt {
     /// The variance that vanishes at μ = 1.
     weight: f32,
     /// The last μ, and the share that each eigenimage lost at that. An upload would interrupt a GPU.
-    shares: Option<(f32, Tensor<3>)>,
+    shares: Option<(f32, Tensor<1>)>,
 }
 
 impl SceneSvt {
@@ -103,7 +103,7 @@ impl Step for SceneSvt {
         });
         // No more than the threshold is taken, from a material that the scene's variances do not know.
         let threshold = (self.weight / mu).sqrt();
-        Ok(z.clone() - (z * shares.clone()).clamp(-threshold, threshold))
+        Ok(shrink(z, shares, threshold))
     }
 }
 

@@ -5,7 +5,7 @@
 //! others through the one dictionary of [`SpatialCoder`].
 
 use burn::tensor::Tensor;
-use cubemend_compute::{MAX_GUIDES, NlBayes};
+use cubemend_compute::{MAX_GUIDES, NlBayes, blend_holes};
 
 use super::spatial::SpatialCoder;
 use crate::context::Context;
@@ -20,8 +20,6 @@ pub(crate) struct NonLocalCoder {
     weak: SpatialCoder,
     /// One plane: 1 where a pixel has any band, else 0.
     seen: Tensor<3>,
-    /// The last μ, and the share of z that each pixel kept at that.
-    kept: Option<(f32, Tensor<3>)>,
     /// w_s > 0.
     weight: f32,
     groups: Option<NlBayes>,
@@ -30,7 +28,7 @@ pub(crate) struct NonLocalCoder {
 
 impl NonLocalCoder {
     pub fn new(weak: SpatialCoder, seen: Tensor<3>, weight: f32) -> Self {
-        Self { weak, seen, kept: None, weight, groups: None, updates: 0 }
+        Self { weak, seen, weight, groups: None, updates: 0 }
     }
 }
 
@@ -53,10 +51,7 @@ impl Step for NonLocalCoder {
         let groups = self.groups.as_ref().expect("the loop shows x first");
         let coded = groups.apply(noisy.clone(), sigma);
         // In the holes the prior is (w_s / 2) ‖s − the fill‖², which leaves the other prior a say.
-        self.kept.take_if(|(last_mu, _)| *last_mu != mu);
-        let in_holes = || (mu, (1.0 - self.seen.clone()) * (mu / (mu + self.weight)));
-        let (_, kept) = self.kept.get_or_insert_with(in_holes);
-        let mut planes = vec![(noisy - coded.clone()) * kept.clone() + coded.clone()];
+        let mut planes = vec![blend_holes(&coded, &noisy, &self.seen, mu / (mu + self.weight))];
         if let Some(count @ 1..) = z.dims()[0].checked_sub(NlBayes::PLANES) {
             planes.push(self.weak.guided(
                 z.narrow(0, NlBayes::PLANES, count),
