@@ -113,14 +113,17 @@ fn reflected(top: usize, reflections: &Matrix) -> Panel {
     vectorised(
         #[inline(always)]
         || {
-            for (first, v) in (1..).zip(reflections.as_slice().chunks_exact(len)) {
-                let mut along = [0.0; ROWS];
-                for (column, &v) in panel[first..].iter().zip(&v[first..]) {
-                    along = combine(1.0, along, v, *column);
+            // Each pass finishes one reflection, and takes the product with the next one's vector.
+            let (mut last, mut along_last) = (&reflections.as_slice()[..len], [0.0; ROWS]);
+            for (first, next) in reflections.as_slice().chunks_exact(len).enumerate() {
+                let mut along_next = [0.0; ROWS];
+                for (column, (&last, &next)) in
+                    panel.iter_mut().zip(last.iter().zip(next)).skip(first)
+                {
+                    *column = combine(1.0, *column, -last, along_last);
+                    along_next = combine(1.0, along_next, next, *column);
                 }
-                for (column, &v) in panel[first..].iter_mut().zip(&v[first..]) {
-                    *column = combine(1.0, *column, -v, along);
-                }
+                (last, along_last) = (next, along_next);
             }
         },
     );
