@@ -33,6 +33,18 @@ fn even_the_smallest_tiles_cost_little() {
 }
 
 #[test]
+fn tiles_that_are_solved_side_by_side_give_the_same_bytes() {
+    // This limit has room for two tiles at once, but not for the whole scene.
+    let folder = Folder::with(&striped(Shape::new(230, 240, 8)).1);
+    let [one, three] = [1, 3].map(|threads| {
+        let args = format!("--memory 135M --denoiser soft --threads {threads} --report a.json");
+        folder.inpaint(&format!("in.npy -o out.npy --force {args}"));
+        folder.cube("out.npy")
+    });
+    assert!(folder.json("a.json")["tiles"].as_u64() > Some(3) && one == three);
+}
+
+#[test]
 fn observed_samples_are_kept_where_tiles_overlap() {
     let damaged = striped(SHAPE).1;
     let [_, tiled] = whole_and_tiled(&damaged, "--keep-observed");

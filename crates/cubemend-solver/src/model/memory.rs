@@ -7,11 +7,11 @@ use super::Model;
 use crate::methods::MethodConfig;
 
 impl Model {
-    /// About the most memory that [`fit`](Self::fit) needs, with its crops: six copies of those, and
-    /// eight matrices of bands × bands.
+    /// About the most memory that [`fit`](Self::fit) needs, with its crops: eight copies of those and
+    /// the gaps between them in the heap, and eight matrices of bands × bands.
     pub fn bytes_to_fit(pixels: usize, bands: usize) -> u64 {
         let [pixels, bands] = [pixels, bands].map(|count| count as u64);
-        6 * pixels * bands * size_of::<f32>() as u64 + 8 * bands * bands * size_of::<f64>() as u64
+        10 * pixels * bands * size_of::<f32>() as u64 + 8 * bands * bands * size_of::<f64>() as u64
     }
 
     /// About the most memory that it takes to estimate the stripes of a scene of this `shape`: some

@@ -11,6 +11,7 @@ use cubemend_io::Header;
 use super::Outcome;
 use super::engine::Engine;
 use super::mosaic::Mosaic;
+use super::plan;
 use super::state::{History, StoredTiles};
 use crate::run::Run;
 use crate::scene::{Piece, Scene};
@@ -44,7 +45,8 @@ pub(crate) fn estimate(
     beside: Option<&Path>,
     run: &Run,
 ) -> Result<Mosaic> {
-    let (model, tiling) = (&outcome.model, outcome.tiling);
+    let model = &outcome.model;
+    let tiling = plan::for_errors(scene, model, outcome.tiling, run);
     let mut engine = Engine::on(outcome.device.clone(), run);
     let crops = scene.crops(run)?;
     let monitor = run.monitor(Stage::Errors, 0, 2);

@@ -21,8 +21,12 @@ pub(super) fn pack(flags: &[u8], shape: Shape) -> Option<Samples> {
         return None;
     }
     let byte = |flags: &[u8]| flags.iter().rev().fold(0, |byte, it| byte << 2 | (it & KEPT) >> 1);
-    let pixels = flags.chunks_exact(shape.bands);
-    let bytes = pixels.flat_map(|pixel| pixel.chunks(BANDS_PER_BYTE).map(byte)).collect();
+    let mut bytes = Vec::with_capacity(shape.pixels() * bytes_per_pixel(shape.bands));
+    for pixel in flags.chunks_exact(shape.bands) {
+        let (whole, rest) = pixel.as_chunks::<BANDS_PER_BYTE>();
+        bytes.extend(whole.iter().map(|flags| byte(flags)));
+        bytes.extend((!rest.is_empty()).then(|| byte(rest)));
+    }
     Some(Samples::new(Shape { bands: bytes_per_pixel(shape.bands), ..shape }, bytes))
 }
 

@@ -35,18 +35,17 @@ impl Plan {
         let (shape, memory) = (scene.header().shape, run.options.recipe.memory);
         let fixed = memory::fixed_bytes(shape);
         let per_pixel = memory::with_gaps(pipeline_bytes(scene) + model.bytes_per_pixel());
-        let affordable = (memory.saturating_sub(fixed).max(memory / 2) / per_pixel) as usize;
+        let [room, affordable] = room_for(per_pixel, scene, run);
         let tiling = begun.unwrap_or_else(|| {
             let most = affordable.min(model.max_pixels(device));
             // The published methods fill the cores with one tile, and gain from a large one.
             if shape.pixels() <= most || !Model::is_quick(&run.options.recipe.solver) {
                 return Tiling::new(shape, most, Model::MARGIN);
             }
-            let each = if affordable / 2 < FEWEST_PIXELS { affordable } else { affordable / 2 };
+            let each = if room / 2 < FEWEST_PIXELS { affordable } else { room / 2 };
             Tiling::new(shape, each.min(most).min(MOST_PIXELS), margin(scene))
         });
-        let tiles_at_once =
-            (affordable / tiling.largest_window()).clamp(1, rayon::current_num_threads());
+        let tiles_at_once = (room / tiling.largest_window()).clamp(1, rayon::current_num_threads());
 
         let to_fit = Model::bytes_to_fit(scene.sample_pixels(run), shape.bands)
             + model.bytes_for_stripes(shape);
@@ -56,6 +55,26 @@ impl Plan {
         }
         Self { model, tiling, tiles_at_once }
     }
+}
+
+/// The tiles of the error map. They are those of the `repair`, unless it takes too much memory on them.
+pub(super) fn for_errors(scene: &Scene, model: &Model, repair: Tiling, run: &Run) -> Tiling {
+    let shape = scene.header().shape;
+    // It holds about two more copies of a tile than a repair does.
+    let bytes =
+        pipeline_bytes(scene) + model.bytes_per_pixel() + 2 * shape.bands * size_of::<f32>();
+    match room_for(memory::with_gaps(bytes), scene, run) {
+        [_, affordable] if repair.largest_window() <= affordable => repair,
+        [_, affordable] => Tiling::new(shape, affordable, repair.margin),
+    }
+}
+
+/// How many pixels of these `bytes` keep the limit, and how many one tile may have. That is more if
+/// the program itself takes most of the limit, which is then passed rather than kept with tiny tiles.
+fn room_for(bytes: u64, scene: &Scene, run: &Run) -> [usize; 2] {
+    let limit = run.options.recipe.memory;
+    let room = limit.saturating_sub(memory::fixed_bytes(scene.header().shape));
+    [room, room.max(limit / 2)].map(|room| (room / bytes) as usize)
 }
 
 /// Half the usual margin will do if every hole is narrow enough to be seen across with that.

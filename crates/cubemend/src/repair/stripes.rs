@@ -11,20 +11,32 @@ use crate::{Result, Stage};
 /// a stripe from the spikes on it, and it takes less memory than the crops did.
 const BLOCK_SAMPLES: usize = 2 << 20;
 const LONGEST_SIDE: usize = 256;
+/// Blocks that lie side by side are read together, up to this many bytes of them.
+const READ_BYTES: usize = 16 << 20;
 
 /// The sums of the first rows and columns of `scene`, as many as `own` has.
 pub(crate) fn line_sums(scene: &Scene, own: Shape, model: &Model, run: &Run) -> Result<LineSums> {
     let (shape, mut sums) = (scene.header().shape, LineSums::default());
     let side = (BLOCK_SAMPLES / shape.bands).isqrt().clamp(Model::CROP_SIDE, LONGEST_SIDE);
     let even = |length: usize| length.div_ceil(length.div_ceil(side));
-    let blocks: Vec<_> = own.window().blocks(even(own.rows), even(own.cols)).collect();
-    let sum = |block: Window| {
-        // One more line each way, for the steps to the next block.
-        let rows = (block.rows + 1).min(shape.rows - block.row);
-        let cols = (block.cols + 1).min(shape.cols - block.col);
-        let tile = scene.read(Window { rows, cols, ..block })?.observation;
-        Ok(model.line_sums(tile, [block.rows, block.cols]))
+    let (rows, cols) = (even(own.rows), even(own.cols));
+    let block_bytes = rows * cols * shape.bands * scene.header().sample_type.size();
+    let groups = own.window().blocks(rows, cols * (READ_BYTES / block_bytes).max(1));
+    // One more line each way, for the steps to the next block.
+    let extended = |window: Window| Window {
+        rows: (window.rows + 1).min(shape.rows - window.row),
+        cols: (window.cols + 1).min(shape.cols - window.col),
+        ..window
     };
-    pass(&blocks, (run, Stage::Survey), sum, |_, part| sums.add(part))?;
+    let sum = |group: Window| -> Result<Vec<LineSums>> {
+        let cut = scene.cutter(extended(group))?;
+        let of_block = |block: Window| {
+            let tile = cut(extended(block))?.observation;
+            Ok(model.line_sums(tile, [block.rows, block.cols]))
+        };
+        group.blocks(rows, cols).map(of_block).collect()
+    };
+    let add = |_, parts: Vec<LineSums>| parts.into_iter().for_each(|part| sums.add(part));
+    pass(&Vec::from_iter(groups), (run, Stage::Survey), sum, add)?;
     Ok(sums)
 }

@@ -119,7 +119,20 @@ impl Input {
     }
 
     pub(super) fn read(&self, window: Window) -> cubemend_io::Result<Reading> {
-        let samples = self.source.read(window)?;
+        self.interpret(window, self.samples(window)?)
+    }
+
+    /// Every band of a window, as stored.
+    pub(super) fn samples(&self, window: Window) -> cubemend_io::Result<Samples> {
+        self.source.read(window)
+    }
+
+    /// The reading of a `window` that has these stored `samples`.
+    pub(super) fn interpret(
+        &self,
+        window: Window,
+        samples: Samples,
+    ) -> cubemend_io::Result<Reading> {
         let (row, col) = (self.window.row + window.row, self.window.col + window.col);
         let observed = self.mask.as_ref().map(|mask| mask.read(Window { row, col, ..window }));
         let observed = observed.transpose()?;

@@ -238,7 +238,22 @@ impl Scene {
     }
 
     pub fn read(&self, window: Window) -> cubemend_io::Result<Piece> {
-        let input::Reading { samples, mut cube, marked, .. } = self.input.read(window)?;
+        self.piece(window, self.input.samples(window)?)
+    }
+
+    /// Reads the `whole` window once, to cut several pieces from. Most files lie row by row, and then a
+    /// wide window costs little more than a narrow one.
+    pub fn cutter(
+        &self,
+        whole: Window,
+    ) -> cubemend_io::Result<impl Fn(Window) -> cubemend_io::Result<Piece>> {
+        let samples = self.input.samples(whole)?;
+        Ok(move |window: Window| self.piece(window, samples.crop(window.within(whole))))
+    }
+
+    fn piece(&self, window: Window, samples: Samples) -> cubemend_io::Result<Piece> {
+        let input::Reading { samples, mut cube, marked, .. } =
+            self.input.interpret(window, samples)?;
         let bands = self.bands().len();
         let mut holes: Vec<_> = cube.values().iter().map(|value| value.is_nan()).collect();
         for (pixel, (row, col)) in window.positions().enumerate() {
