@@ -230,37 +230,45 @@ impl Pattern {
         self.sizes.is_empty()
     }
 
-    /// Calls `change` on each sample of a striped line of `spectra`, with its band and its stripe's size.
-    fn apply(&self, spectra: &mut Spectra, change: impl Fn(usize, f32, &mut f32, &mut u8) + Sync) {
+    /// Calls `change` on each sample of a striped line of `spectra`, with its stripe's size and the
+    /// [response](Response::at) to that.
+    fn apply(&self, spectra: &mut Spectra, change: impl Fn(f32, f32, &mut f32, &mut u8) + Sync) {
         let Some([top, left]) = spectra.origin.filter(|_| !self.is_empty()) else { return };
         let cols = spectra.shape().cols;
-        spectra.edit(&[Pixel::Measured], |pixel, values, flags| {
-            let sizes =
-                self.of_line(self.direction.line([top + pixel / cols, left + pixel % cols]));
-            for (band, ((&size, value), flag)) in
-                sizes.unwrap_or_default().iter().zip(values).zip(flags).enumerate()
-            {
-                change(band, size, value, flag);
-            }
-        });
+        let Response { tops, sizes: usual, noise, .. } = &self.response;
+        spectra.edit(
+            &[Pixel::Measured],
+            #[inline(always)]
+            |pixel, values, flags| {
+                let sizes =
+                    self.of_line(self.direction.line([top + pixel / cols, left + pixel % cols]));
+                // This is `at`, without bounds checks so that it vectorises.
+                let (share, bands) = (self.response.gain_share, tops.iter().zip(usual).zip(noise));
+                for (((&size, value), flag), ((&top, usual), noise)) in
+                    sizes.unwrap_or_default().iter().zip(values).zip(flags).zip(bands)
+                {
+                    let response = share * value.min(top).max(0.0) + (1.0 - share) * usual + noise;
+                    change(size, response, value, flag);
+                }
+            },
+        );
     }
 
     /// Takes the stripes out. A sample at a rail is there whatever its line's gain, and so stays.
     pub fn remove(&self, spectra: &mut Spectra) {
-        self.apply(spectra, |band, size, value, flag| {
-            let is_changed = size != 0.0 && *flag & AT_RAIL == 0;
-            *value -= if is_changed { size * self.response.at(band, *value) } else { 0.0 };
-            *flag |= u8::from(is_changed && *flag & LOST == 0) * DESTRIPED;
+        self.apply(spectra, |size, response, value, flag| {
+            let is_changed = (size != 0.0) & (*flag & AT_RAIL == 0);
+            *value -= if is_changed { size * response } else { 0.0 };
+            *flag |= u8::from(is_changed & (*flag & LOST == 0)) * DESTRIPED;
         });
     }
 
     /// Gives the estimates of lost samples the stripes that measurements would have had.
     pub fn add_to_lost(&self, spectra: &mut Spectra) {
-        self.apply(spectra, |band, size, value, flag| {
-            if *flag & LOST != 0 {
-                *value +=
-                    size * self.response.at(band, *value) / (1.0 - size * self.response.gain_share);
-            }
+        let gain_share = self.response.gain_share;
+        self.apply(spectra, move |size, response, value, flag| {
+            let stripe = size * response / (1.0 - size * gain_share);
+            *value += if *flag & LOST != 0 { stripe } else { 0.0 };
         });
     }
 
