@@ -99,6 +99,7 @@ EVERYDAY = [
     Share("denoise", "Share of the noise to remove"),
     Switch("detect", "Also fill dead and stuck pixels that nothing declares"),
     Option("bands", "Bands to repair, such as 1-20,31-60 or 450-900nm"),
+    Choice("effort", "Effort", {"normal": "", "fast": "fast", "best, which takes minutes": "best"}),
 ]
 ADVANCED = [
     Switch("invert-mask", "The mask is zero where values are observed"),
@@ -115,7 +116,7 @@ ADVANCED = [
         "Data type of the output",
         {"that of the input": "", "Float32": "float32", "Float64": "float64"},
     ),
-    Choice("method", "Method", {"default": "", "lrs-pnp, the fastest": "lrs-pnp"}),
+    Choice("method", "Method", {"default": "", "lrs-pnp, without a network": "lrs-pnp"}),
     Choice("device", "Device", {"automatic": "", "CPU": "cpu", "GPU": "gpu"}),
     Option("memory", "Memory limit, such as 2G"),
     Switch("resume", "Go on from an interrupted run with the same output"),

@@ -150,6 +150,7 @@ def test_the_demo_is_repaired_and_keeps_its_place(repair, tmp_path):
         ({"IGNORE": [0, 2], "OUTPUT_TYPE": 1}, "--ignore stripes,noise --output-type float32"),
         ({"IGNORE": [1], "DENOISE": 0.25}, "--ignore outliers --denoise 0.25"),
         ({"BANDS": " 1-4,7-12", "RANGE": "-5:4500"}, "--bands 1-4,7-12 --range=-5:4500"),
+        ({"EFFORT": 1}, "--effort fast"),
         ({"NODATA": "-1", "BAD_BANDS": 2}, "--nodata=-1 --bad-bands interpolate"),
         (
             {"FILL_BACKGROUND": True, "MEMORY": "1G", "RESUME": True},

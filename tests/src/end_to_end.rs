@@ -3,6 +3,7 @@
 mod batch;
 mod choices;
 mod detection;
+mod effort;
 mod errors;
 mod experiments;
 mod inpaint;

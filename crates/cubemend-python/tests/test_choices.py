@@ -163,3 +163,15 @@ def test_a_table_of_spectra_is_warned_of_until_its_band_axis_is_named(quick):
         cubemend.inpaint(xr.DataArray(table, dims=["point", "channel"]), **quick),
     ):
         assert np.abs(repaired - clean).max() < 0.1
+
+
+def test_the_effort_is_an_option(damaged):
+    fast = cubemend.inpaint(damaged, effort="fast", device="cpu")
+    spelled_out = cubemend.inpaint(damaged, method="lrs-pnp", denoiser="soft", device="cpu")
+    assert_array_equal(fast, spelled_out)
+    _, report = cubemend.inpaint(
+        damaged, effort="best", training_steps=2, device="cpu", return_report=True
+    )
+    assert report.to_dict()["done"]["network"]["steps"] == 2
+    with pytest.raises(ValueError, match="fast, normal, best"):
+        cubemend.inpaint(damaged, effort="most")

@@ -17,8 +17,21 @@ pub struct Findings {
     pub blank_bands: Vec<usize>,
     /// Whether the method trains a network on this scene.
     pub trained_network: bool,
+    /// How that went. Only the default method checks.
+    pub network: Option<NetworkOutcome>,
     /// What the sensor did. Only the default methods look.
     pub diagnosis: Option<Diagnosis>,
+}
+
+/// What a network earned.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct NetworkOutcome {
+    /// The training steps that it took.
+    pub steps: usize,
+    /// By how much it lowered the error of the strongest eigenimages, at pixels that it was not trained on.
+    pub held_out_db: f32,
+    /// Whether it takes part in the repair. It does not if it was given up early, or did harm.
+    pub used: bool,
 }
 
 /// The faults that the sensor model found.

@@ -11,7 +11,7 @@
 //! | `steps` | what plugs into the loop: sparse coding, low rank, a network |
 //! | `sensor` | stripes, outliers and the kind of noise: what the instrument did |
 //! | `spectral` | the mean, noise and basis of the scene's spectra |
-//! | `net` | the U-net, its training and early stopping |
+//! | `net` | the networks, their training and early stopping |
 //!
 //! It is internal to [cubemend](https://docs.rs/cubemend), which is the stable interface.
 
@@ -35,12 +35,15 @@ pub use admm::Residuals;
 pub use context::Monitor;
 pub use error::Error;
 pub use findings::{
-    ChangedLine, Diagnosis, FillError, Findings, Interference, PhotonNoise, SharedNoise, Stripes,
+    ChangedLine, Diagnosis, FillError, Findings, Interference, NetworkOutcome, PhotonNoise,
+    SharedNoise, Stripes,
 };
 pub use methods::subspace::Calibration;
 pub use methods::unused_settings;
 pub use model::{Model, Repaired};
 pub use net::{Trainer, UNet, UNetConfig};
 pub use sensor::LineSums;
-pub use settings::{Ablation, Denoiser, Dictionary, Fault, Faults, Method, Preset, Settings};
+pub use settings::{
+    Ablation, Denoiser, Dictionary, Effort, Fault, Faults, Method, Preset, Settings,
+};
 pub use steps::singular_value_threshold;

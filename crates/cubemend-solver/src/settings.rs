@@ -81,6 +81,20 @@ impl Method {
 }
 
 choices! {
+    /// How much time to spend on accuracy. It only chooses among the settings that are left unset.
+    #[derive(Default)]
+    Effort {
+        /// One dictionary for all patches, and no network.
+        Fast = "fast",
+        /// Dictionaries of similar patches, and a small network for as long as it earns anything.
+        #[default]
+        Normal = "normal",
+        /// A larger network, trained on more of the scene. It takes a CPU minutes.
+        Best = "best",
+    }
+}
+
+choices! {
     /// Where the settings that are left unset come from.
     #[derive(Default)]
     Preset {
@@ -178,6 +192,8 @@ impl From<Faults> for Vec<Fault> {
 pub struct Settings {
     /// How to repair.
     pub method: Method,
+    /// How much time to spend. It does not change the `method`.
+    pub effort: Effort,
     /// Where unset settings come from.
     pub preset: Preset,
     /// The denoiser of the sparse step.
@@ -257,8 +273,8 @@ impl Settings {
         macro_rules! names {
             ($($name:ident),*) => {{
                 // No field can be forgotten here.
-                let Self { method: _, preset: _, seed: _, $($name),* } = self;
-                [$($name.map(|_| stringify!($name))),*].into_iter().flatten().collect()
+                let Self { method: _, effort, preset: _, seed: _, $($name),* } = self;
+                [(*effort != Effort::Normal).then_some("effort"), $($name.map(|_| stringify!($name))),*].into_iter().flatten().collect()
             }};
         }
         names!(

@@ -57,7 +57,7 @@ pub use cubemend_compute::DeviceChoice;
 pub use cubemend_cube::Sample;
 #[doc(hidden)]
 pub use cubemend_solver::Ablation;
-pub use cubemend_solver::{Denoiser, Dictionary, Fault, Method, Preset, change};
+pub use cubemend_solver::{Denoiser, Dictionary, Effort, Fault, Method, Preset, change};
 pub use error::{Error, ErrorKind, Result};
 pub use file::{Files, inpaint_file};
 pub use options::{BadBands, Bands, Options, OutputType};

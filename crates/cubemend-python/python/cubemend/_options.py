@@ -16,6 +16,7 @@ Span = slice | tuple[int | None, int | None]
 class Options(TypedDict, total=False):
     """The flags of `cubemend inpaint`, with `_` for `-`. `None` leaves one at its default."""
 
+    effort: Literal["fast", "normal", "best"]
     method: Literal["lrs-pnp-dip", "lrs-pnp", "lrtv", "fasthyin", "dip", "deepred", "pnp-dip"]
     ignore: Fault | Sequence[Fault] | None
     denoise: float | None

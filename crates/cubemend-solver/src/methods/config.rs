@@ -4,7 +4,7 @@ use super::baselines::{self, deepred, lrtv, pnp_dip};
 use super::{paper, subspace};
 use crate::admm::Admm;
 use crate::net::Training;
-use crate::settings::{Ablation, Denoiser, Fault, Faults, Method, Preset, Settings};
+use crate::settings::{Ablation, Denoiser, Effort, Fault, Faults, Method, Preset, Settings};
 use crate::spectral::SpectralConfig;
 use crate::steps::sparse::PlugIn;
 
@@ -73,11 +73,17 @@ fn subspace(settings: &mut Settings) -> subspace::Config {
     let (mut config, ablation) = (subspace::Config::default(), settings.ablation.take());
     take!(settings: gamma => config.gamma, ignore => config.ignored);
     admm(settings, &mut config.admm);
+    if settings.effort == Effort::Fast {
+        settings.effort = Effort::Normal;
+        config.is_non_local = false;
+    }
     if ablation == Some(Ablation::Sparse) {
         config.sparse.weight = 0.0;
     } else {
-        config.is_non_local = !plug_in(settings, &mut config.sparse.denoiser);
-        // What is left can only be the default itself.
+        if settings.denoiser.is_some() {
+            config.is_non_local = !plug_in(settings, &mut config.sparse.denoiser);
+        }
+        // What is left can only be non-local Bayes.
         settings.denoiser = None;
         take!(settings: sparse_weight => config.sparse.weight);
         if config.sparse.denoiser == PlugIn::Soft {
@@ -92,6 +98,7 @@ fn subspace(settings: &mut Settings) -> subspace::Config {
         config.prior = subspace::Prior::LowRank;
         take!(settings: low_rank_weight => config.svt_weight);
     } else {
+        config.network.is_large = std::mem::take(&mut settings.effort) == Effort::Best;
         take!(settings: low_rank_weight => config.network.weight);
         take!(settings: learning_rate => config.network.peak_rate, training_steps => config.network.steps);
     }
@@ -179,7 +186,9 @@ mod tests {
 
     /// Each setting by itself, with a value that is no method's default.
     fn each_setting() -> Vec<Settings> {
-        let changes: [fn(&mut Settings); 14] = [
+        let changes: [fn(&mut Settings); 16] = [
+            |it| it.effort = Effort::Fast,
+            |it| it.effort = Effort::Best,
             |it| it.denoiser = Some(Denoiser::Bm3d),
             |it| it.gamma = Some(7.0),
             |it| it.sparse_weight = Some(7.0),

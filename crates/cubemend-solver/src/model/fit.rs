@@ -54,7 +54,8 @@ fn fit_method(
         let mut blank = solver.spectral.blank_bands(&stripes);
         blank.retain(|&band| !solver.sensor.is_signal(band));
         let findings = Findings {
-            trained_network: solver.has_network(),
+            trained_network: solver.network().is_some(),
+            network: solver.network(),
             diagnosis: Some(solver.sensor.diagnosis(bands.live(), bands.unit())),
             ..findings(bands, &solver.spectral, (&noise, &blank), fill_error)
         };
@@ -101,6 +102,7 @@ fn findings(
         fill_error,
         blank_bands: blank.iter().map(|&band| bands.live()[band]).collect(),
         trained_network: false,
+        network: None,
         diagnosis: None,
     }
 }

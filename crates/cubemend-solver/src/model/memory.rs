@@ -4,9 +4,21 @@ use cubemend_compute::Device;
 use cubemend_cube::Shape;
 
 use super::Model;
-use crate::methods::MethodConfig;
+use crate::methods::{Config, MethodConfig};
+use crate::settings::Settings;
 
 impl Model {
+    /// About how many pixels [`fit`](Self::fit) wants. More would cost time and teach little.
+    pub fn wanted_pixels(settings: &Settings) -> usize {
+        if has_large_network(settings) { 1 << 18 } else { 1 << 15 }
+    }
+
+    /// What the large network adds to [`bytes_to_fit`](Self::bytes_to_fit): a batch's layers and the
+    /// examples that judge it, and its layers on a crop, which may be the whole scene.
+    pub fn bytes_to_train(pixels: usize, settings: &Settings) -> u64 {
+        if has_large_network(settings) { (160 << 20) + 1024 * pixels as u64 } else { 0 }
+    }
+
     /// About the most memory that [`fit`](Self::fit) needs, with its crops: eight copies of those and
     /// the gaps between them in the heap, and eight matrices of bands × bands.
     pub fn bytes_to_fit(pixels: usize, bands: usize) -> u64 {
@@ -31,9 +43,10 @@ impl Model {
         let numbers = match self.method() {
             MethodConfig::Subspace(config) => {
                 // For each eigenimage, 12 planes in the loop and 12 in the sparse step; four matrices
-                // of one plane's patches; and the net's ten layers of 16 channels, which leave room
+                // of one plane's patches; and the net's layers, which leave room
                 // for the groups of the non-local step.
-                let in_loop = 24 * rank + 4 * config.sparse.expansion() + 160;
+                let layers = if config.network.is_large { 256 } else { 160 };
+                let in_loop = 24 * rank + 4 * config.sparse.expansion() + layers;
                 // Before and after it there are the residuals and their factors instead. The destriped
                 // samples and their flags are there throughout.
                 in_loop.max(bands + 96) + bands + bands / 4
@@ -60,4 +73,8 @@ impl Model {
         // BM3D's positions are stored as `f32`, which bounds a plane.
         (device.largest_tensor() / widest).min(1 << 22)
     }
+}
+
+fn has_large_network(settings: &Settings) -> bool {
+    matches!(Config::from(settings).method, MethodConfig::Subspace(config) if config.network.is_large)
 }

@@ -57,8 +57,6 @@ pub struct Repaired {
 }
 
 impl Model {
-    /// About how many pixels [`fit`](Self::fit) wants. More would cost time and teach little.
-    pub const SAMPLE_PIXELS: usize = 1 << 15;
     /// The side of the crops to take from a larger scene.
     pub const CROP_SIDE: usize = 64;
     /// How many pixels at a tile's edge are worse for the edge, and are left to its neighbour.
@@ -134,7 +132,7 @@ impl Model {
         Config::from(&self.settings).method
     }
 
-    /// Whether `settings` take seconds on a small cube. The published methods take minutes.
+    /// Whether `settings` repair a small cube in seconds, once it is fitted. The published methods take minutes.
     pub fn is_quick(settings: &Settings) -> bool {
         matches!(Config::from(settings).method, MethodConfig::Subspace(_))
     }

@@ -1,24 +1,25 @@
-//! Adam on a U-net. Autodiff stays inside this file: tensors go in and come out without it.
+//! Adam on a network. Autodiff stays inside this file: tensors go in and come out without it.
 
 use std::collections::VecDeque;
 
-use burn::module::{Module, ModuleMapper, Param};
+use burn::module::{ModuleMapper, Param};
 use burn::tensor::{Gradients, Tensor};
 use cubemend_compute::adam;
 
+use super::network::Network;
 use super::unet::UNet;
 
 /// A net in training.
-pub struct Trainer {
-    net: UNet,
+pub struct Trainer<N = UNet> {
+    net: N,
     /// Adam's state for each of its tensors, in the order in which they are visited.
     states: VecDeque<Tensor<2>>,
     steps: i32,
 }
 
-impl Trainer {
+impl<N: Network> Trainer<N> {
     /// Starts training `net`.
-    pub fn new(net: UNet) -> Self {
+    pub fn new(net: N) -> Self {
         Self { net: net.train(), states: VecDeque::new(), steps: 0 }
     }
 
@@ -38,7 +39,7 @@ impl Trainer {
     }
 
     /// The net as it now is.
-    pub fn net(&self) -> UNet {
+    pub fn net(&self) -> N {
         self.net.valid()
     }
 }

@@ -1,34 +1,33 @@
-//! The default prior step of LRS-PnP-DIP: u = f_θ(z) = z + a small U-net's correction in the holes.
+//! The default prior step of LRS-PnP-DIP: u = f_θ(z) = z + a network's correction in the holes.
 //!
-//! The net starts from random weights, and learns from this scene alone what the loop gets wrong. It
-//! goes on learning as the loop improves its input, so each iteration has weights of its own: see
+//! The net starts from random weights, and learns from this scene alone: see
 //! `methods::subspace::training`. Observed pixels are left to the sparse step, which denoises them
 //! better than a network can learn to from one image.
 
 use burn::tensor::Tensor;
-use cubemend_compute::Device;
 use serde::{Deserialize, Serialize};
 
+use super::corrector::Corrector;
+use super::inpainter::Inpainter;
 use super::step::Step;
 use crate::context::Context;
 use crate::error::Result;
-use crate::net::{UNet, UNetConfig};
-use crate::tensors::{along, box_sum};
+use crate::findings::NetworkOutcome;
+use crate::tensors::along;
 
-/// A trained network, in host memory.
+/// A trained network, and how far to trust it.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct CorrectionNet {
-    /// For each eigenimage that it corrects, the usual error of the first guess: the net's unit.
-    pub scales: Vec<f32>,
-    /// What it had learned by each iteration.
-    pub checkpoints: Vec<Checkpoint>,
+    pub learned: Learned,
+    /// For each iteration and eigenimage, the share of the correction that held-out pixels bear out.
+    pub gains: Vec<Vec<f32>>,
+    pub outcome: NetworkOutcome,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Checkpoint {
-    pub weights: Vec<f32>,
-    /// For each eigenimage, the share of the correction that pixels kept out of training bear out.
-    pub gains: Vec<f32>,
+pub(crate) enum Learned {
+    Corrector(Corrector),
+    Inpainter(Inpainter),
 }
 
 impl CorrectionNet {
@@ -36,44 +35,10 @@ impl CorrectionNet {
     /// correction over to the others.
     pub const PLANES: usize = 4;
 
-    pub fn config(planes: usize) -> UNetConfig {
-        UNetConfig::small(2 * planes + 1, planes)
-    }
-
-    /// The net's input, for `images` in its units and the mask of their `holes`.
-    ///
-    /// Detail is tiny beside the image itself and is all that matters, so the net gets the detail
-    /// at two scales and not the image.
-    pub fn features(images: Tensor<3>, holes: Tensor<3>) -> Tensor<3> {
-        let shares = box_sum(holes.ones_like(), 1).recip().expand(images.dims());
-        let blur = |images: Tensor<3>| box_sum(images, 1) * shares.clone();
-        let blurred = blur(images.clone());
-        let fine = (images - blurred.clone()) * 2.0;
-        let coarse = blurred.clone() - blur(blur(blurred));
-        Tensor::cat(vec![fine, coarse, holes], 0)
-    }
-
-    /// What `net` would add to the `holes` of `planes` in this `iteration`. Both are in its units.
-    ///
-    /// Each iteration shows it another of the views that it was trained on. Their errors differ, and
-    /// the loop averages them.
-    pub fn predict(
-        net: &UNet,
-        planes: Tensor<3>,
-        holes: &Tensor<3>,
-        iteration: usize,
-    ) -> Tensor<3> {
-        let (sign, is_turned) =
-            (if iteration % 2 == 1 { -1.0 } else { 1.0 }, matches!(iteration % 4, 1 | 2));
-        let turn = |planes: Tensor<3>| if is_turned { planes.flip([1, 2]) } else { planes };
-        let features = Self::features(turn(planes * sign), turn(holes.clone())).unsqueeze();
-        turn(net.forward(features).squeeze_dim(0)) * (holes.clone() * sign)
-    }
-
-    /// The prior step for one tile. `holes` is one plane that is 1 in the holes and 0 elsewhere, and
-    /// `weight` is w_lr.
-    pub fn step(&self, holes: Tensor<3>, weight: f32) -> Correction<'_> {
-        Correction { net: self, holes, weight, iteration: 0, fill: None }
+    /// The prior step for one tile of `observed` scores. `holes` is one plane that is 1 in the holes
+    /// and 0 elsewhere, and `weight` is w_lr.
+    pub fn step(&self, observed: Tensor<3>, holes: Tensor<3>, weight: f32) -> Correction<'_> {
+        Correction { net: self, observed, holes, weight, iteration: 0, inpainted: None, fill: None }
     }
 }
 
@@ -91,43 +56,43 @@ pub(crate) fn corrected(
 /// A [`CorrectionNet`] at work on one tile.
 pub(crate) struct Correction<'a> {
     net: &'a CorrectionNet,
+    observed: Tensor<3>,
     holes: Tensor<3>,
     weight: f32,
     iteration: usize,
+    /// An inpainter's fill, which is the same in every iteration.
+    inpainted: Option<Tensor<3>>,
     /// The strongest eigenimages, as it last corrected them.
     fill: Option<Tensor<3>>,
 }
 
 impl Correction<'_> {
-    fn apply(
-        &self,
-        checkpoint: &Checkpoint,
-        planes: Tensor<3>,
-        mu: f32,
-        device: &Device,
-    ) -> Tensor<3> {
-        if checkpoint.gains.iter().all(|&gain| gain == 0.0) {
-            return planes;
+    /// What the net would add to the strongest `planes`.
+    fn correction(&mut self, planes: Tensor<3>, context: Context) -> Result<Tensor<3>> {
+        match &self.net.learned {
+            Learned::Corrector(net) => {
+                Ok(net.correction(planes, &self.holes, self.iteration, context.device))
+            }
+            Learned::Inpainter(net) => {
+                let fill = || net.fill(&self.observed, &self.holes, context);
+                let inpainted = self.inpainted.take().map_or_else(fill, Ok)?;
+                self.inpainted = Some(inpainted.clone());
+                Ok((inpainted - planes) * self.holes.clone())
+            }
         }
-        let net = UNet::load(&CorrectionNet::config(planes.dims()[0]), &checkpoint.weights, device);
-        let [scales, gains] =
-            [&self.net.scales, &checkpoint.gains].map(|values| along::<3>(0, values, device));
-        let correction = CorrectionNet::predict(
-            &net,
-            planes.clone() / scales.clone(),
-            &self.holes,
-            self.iteration,
-        ) * (scales * gains);
-        corrected(planes, correction, self.weight, mu)
     }
 }
 
 impl Step for Correction<'_> {
     fn estimate(&mut self, z: Tensor<3>, mu: f32, context: Context) -> Result<Tensor<3>> {
-        let count = self.net.scales.len();
+        let count = self.net.gains[0].len();
         let strongest = z.clone().narrow(0, 0, count);
-        let fill = match self.net.checkpoints.get(self.iteration) {
-            Some(checkpoint) => self.apply(checkpoint, strongest, mu, context.device),
+        let fill = match self.net.gains.get(self.iteration) {
+            Some(gains) if gains.iter().all(|&gain| gain == 0.0) => strongest,
+            Some(gains) => {
+                let correction = self.correction(strongest.clone(), context)?;
+                corrected(strongest, correction * along(0, gains, context.device), self.weight, mu)
+            }
             // Nothing is known of how it does on later iterates, so there its last fill stands.
             None => {
                 let last = self.fill.take().expect("there is a checkpoint");

@@ -5,6 +5,7 @@ mod faults;
 mod fidelity;
 mod filling;
 mod harm;
+mod network;
 mod outliers;
 mod scene;
 mod sensor;

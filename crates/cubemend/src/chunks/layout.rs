@@ -145,7 +145,8 @@ impl Layout {
                 + DEEP * u8::from(deep.contains(row, col))
         };
         let observed = |row, col| (!is_unwanted(row, col)).then(|| pixel(row, col).observed);
-        let sample_pixels = memory::sample_pixels(shape, options.recipe.memory);
+        let sample_pixels =
+            memory::sample_pixels(shape, options.recipe.memory, &options.recipe.solver);
         Ok(Self {
             map: bounds.positions().map(flags).collect(),
             crops: crop_windows(bounds, sample_pixels, Model::CROP_SIDE, live_bands, observed),

@@ -9,7 +9,7 @@ use super::values::{self, choice};
 use crate::file::InputFiles;
 use crate::options::{Recipe, ValueRange, WantedWindow};
 use crate::{
-    Ablation, BadBands, Bands, Denoiser, DeviceChoice, Dictionary, Fault, Method, Options,
+    Ablation, BadBands, Bands, Denoiser, DeviceChoice, Dictionary, Effort, Fault, Method, Options,
     OutputType, Preset,
 };
 
@@ -101,11 +101,19 @@ pub struct RepairArgs {
 
 impl RepairArgs {
     pub fn options(&self) -> Options {
-        let MethodArgs { method, ref ignore, denoise, keep_observed, range, output_type, seed } =
-            self.method;
+        let MethodArgs {
+            effort,
+            method,
+            ref ignore,
+            denoise,
+            keep_observed,
+            range,
+            output_type,
+            seed,
+        } = self.method;
         let PartArgs { bands, window } = self.part.clone();
         let MachineArgs { device, threads, memory } = self.machine;
-        let solver = Settings { method, seed, denoise, ..self.tuning.settings() };
+        let solver = Settings { seed, denoise, ..self.tuning.settings() };
         let options = self.missing.options();
         let recipe = Recipe {
             solver,
@@ -117,7 +125,8 @@ impl RepairArgs {
             range,
             ..options.recipe
         };
-        ignore.iter().copied().fold(Options { recipe, device, threads, ..options }, Options::ignore)
+        let options = Options { recipe, named_method: method, device, threads, ..options };
+        ignore.iter().copied().fold(options.effort(effort), Options::ignore)
     }
 }
 
@@ -136,9 +145,12 @@ struct PartArgs {
 #[derive(clap::Args)]
 #[command(next_help_heading = "Repair")]
 struct MethodArgs {
-    /// How to repair; lrs-pnp is the fastest
-    #[arg(long, default_value_t, value_parser = choice(Method::ALL, Method::name))]
-    method: Method,
+    /// How much time to spend; best trains a large network on the holes, for minutes on a CPU
+    #[arg(long, default_value_t, value_parser = choice(Effort::ALL, Effort::name))]
+    effort: Effort,
+    /// How to repair [default: lrs-pnp-dip, or lrs-pnp with --effort fast]
+    #[arg(long, value_parser = choice(Method::ALL, Method::name))]
+    method: Option<Method>,
     /// What to leave in the cube, with commas between
     #[arg(long, value_name = "FAULTS", value_delimiter = ',')]
     #[arg(value_parser = choice(Fault::ALL, Fault::name))]

@@ -17,16 +17,16 @@ pub(crate) use range::ValueRange;
 use window::Span;
 pub(crate) use window::WantedWindow;
 
-use crate::{Ablation, Cancel, Denoiser, DeviceChoice, Dictionary, Fault, Method, Preset};
+use crate::{Ablation, Cancel, Denoiser, DeviceChoice, Dictionary, Effort, Fault, Method, Preset};
 use crate::{Error, ErrorKind, Progress, Result};
 
 /// How to repair. The defaults need no tuning: they denoise and fill, on a GPU if there is one.
 ///
 /// ```
-/// use cubemend::{DeviceChoice, Method, Options};
+/// use cubemend::{DeviceChoice, Effort, Options};
 ///
 /// let options = Options::new()
-///     .method(Method::LrsPnp)
+///     .effort(Effort::Fast)
 ///     .no_data(-9999.0)
 ///     .device(DeviceChoice::Cpu)
 ///     .on_progress(|progress| eprintln!("{} {:.0}%", progress.stage, 100.0 * progress.fraction));
@@ -35,6 +35,8 @@ use crate::{Error, ErrorKind, Progress, Result};
 #[must_use]
 pub struct Options {
     pub(crate) recipe: Recipe,
+    /// The method that was asked for by name, which no effort overrides.
+    pub(crate) named_method: Option<Method>,
     pub(crate) device: DeviceChoice,
     pub(crate) threads: Option<usize>,
     pub(crate) errors: bool,
@@ -199,9 +201,28 @@ impl Options {
         Self::default()
     }
 
+    /// Chooses how much time to spend on accuracy. The method and the tuning options override it, in
+    /// whichever order they are set.
+    pub fn effort(mut self, effort: Effort) -> Self {
+        self.recipe.solver.effort = effort;
+        self.with_method_settled()
+    }
+
+    /// Chooses the method.
+    pub fn method(mut self, method: Method) -> Self {
+        self.named_method = Some(method);
+        self.with_method_settled()
+    }
+
+    fn with_method_settled(mut self) -> Self {
+        let solver = &mut self.recipe.solver;
+        let is_fast = solver.effort == Effort::Fast && solver.preset == Preset::Default;
+        let unnamed = if is_fast { Method::LrsPnp } else { Method::default() };
+        solver.method = self.named_method.unwrap_or(unnamed);
+        self
+    }
+
     setters! {
-        /// Chooses the method.
-        method(Method) => recipe.solver.method;
         /// Fills only, so that observed samples come out bit for bit.
         keep_observed(bool) => recipe.keep_observed;
         /// Removes this share of the noise, from 0 to 1. Holes and faults are repaired in full.
@@ -282,9 +303,13 @@ impl Options {
 
 /// Tuning, for research. What is not set comes from the preset, or from the data.
 impl Options {
+    /// Chooses the family of settings.
+    pub fn preset(mut self, preset: Preset) -> Self {
+        self.recipe.solver.preset = preset;
+        self.with_method_settled()
+    }
+
     setters! {
-        /// Chooses the family of settings.
-        preset(Preset) => recipe.solver.preset;
         /// Chooses the denoiser of the sparse step.
         denoiser(Denoiser) => recipe.solver.denoiser as Some;
         /// Chooses the dictionary of the sparse step.

@@ -13,7 +13,7 @@ use super::state::History;
 use super::tiling::Tiling;
 use crate::run::{Run, StepMonitor};
 use crate::scene::Piece;
-use crate::{ErrorKind, Result, Stage};
+use crate::{Effort, ErrorKind, Result, Stage};
 
 /// How often the tiles are halved before the GPU is given up. Smaller tiles help a full one, and
 /// cost a lost one only as many quick failures.
@@ -153,7 +153,8 @@ fn on_cpu(
 }
 
 fn choose(wish: DeviceChoice, samples: usize, settings: &Settings) -> DeviceChoice {
-    let is_small = samples < FEWEST_FOR_A_GPU && Model::is_quick(settings);
+    let is_small =
+        samples < FEWEST_FOR_A_GPU && Model::is_quick(settings) && settings.effort != Effort::Best;
     if wish == DeviceChoice::Auto && is_small { DeviceChoice::Cpu } else { wish }
 }
 
@@ -224,6 +225,10 @@ mod tests {
         assert_eq!(choose(Auto, 100 * 100 * 200, &default), Cpu);
         assert_eq!(choose(Auto, 500 * 500 * 200, &default), Auto);
         assert_eq!(choose(Auto, 36 * 36 * 128, &published), Auto);
+        assert_eq!(
+            choose(Auto, 36 * 36 * 128, &Settings { effort: Effort::Best, ..Settings::default() }),
+            Auto
+        );
         assert_eq!(choose(Gpu, 1, &default), Gpu);
     }
 

@@ -47,7 +47,7 @@ impl Plan {
         });
         let tiles_at_once = (room / tiling.largest_window()).clamp(1, rayon::current_num_threads());
 
-        let to_fit = Model::bytes_to_fit(scene.sample_pixels(run), shape.bands)
+        let to_fit = memory::fit_bytes(scene.sample_pixels(run), shape, &run.options.recipe.solver)
             + model.bytes_for_stripes(shape);
         let needed = fixed + to_fit.max(tiling.largest_window() as u64 * per_pixel);
         if needed > memory {

@@ -124,7 +124,8 @@ fn crops_of(scene: &Scene, count: usize, run: &Run) -> Result<Vec<Observation>> 
     let fits = |&side: &usize| Model::bytes_to_fit(count * side * side, shape.bands) <= limit / 2;
     let side = (SMALLEST_SIDE..=Model::CROP_SIDE).rev().step_by(8).find(fits);
     let side = side.unwrap_or(SMALLEST_SIDE);
-    let pixels = (memory::sample_pixels(shape, limit) / count).max(side * side);
+    let pixels =
+        (memory::sample_pixels(shape, limit, &run.options.recipe.solver) / count).max(side * side);
     let read = |window| Ok(scene.read(window)?.observation);
     scene.sample_windows(pixels, side).into_iter().map(read).collect()
 }

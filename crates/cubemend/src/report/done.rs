@@ -2,7 +2,7 @@
 
 use std::fmt::{self, Formatter};
 
-use cubemend_solver::{Findings, Method};
+use cubemend_solver::{Findings, Method, NetworkOutcome};
 use serde::Serialize;
 
 use super::words::{Line, count};
@@ -16,6 +16,8 @@ pub(super) struct Done {
     /// `lrs-pnp`.
     pub method: Method,
     pub trained_network: bool,
+    /// What the default method's network earned.
+    pub network: Option<NetworkOutcome>,
     /// These three are `None` if some tiles come from a release that did not record its changes.
     pub replaced_samples: Option<usize>,
     pub destriped_samples: Option<usize>,
@@ -48,6 +50,7 @@ impl Done {
                 method => method,
             },
             trained_network: findings.trained_network,
+            network: findings.network,
             replaced_samples: tally.map(|tally| tally.replaced),
             destriped_samples: tally.map(|tally| tally.destriped),
             removed_noise: tally.map(in_file),
@@ -70,6 +73,16 @@ impl Done {
             Some(percent) => format!("about {percent}% removed"),
             None => "reduced".into(),
         }
+    }
+
+    pub fn write_network(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        let Some(NetworkOutcome { steps, held_out_db, used }) = self.network else { return Ok(()) };
+        let steps = count(steps, "step");
+        let text = match used {
+            true => format!("earned {held_out_db:.2} dB on held-out pixels, in {steps}"),
+            false => format!("left out, as it earned nothing on held-out pixels in {steps}"),
+        };
+        f.line("network", text)
     }
 
     pub fn write(&self, f: &mut Formatter<'_>) -> fmt::Result {

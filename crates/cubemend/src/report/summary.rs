@@ -119,6 +119,7 @@ impl Contents {
     fn write_findings(&self, f: &mut Formatter<'_>) -> fmt::Result {
         let of_noise = self.done.fate_of_noise(&self.measured.noise, &self.settings);
         self.measured.write(f, Some((!self.settings.keep_observed, &of_noise)))?;
+        self.done.write_network(f)?;
         match self.fill_error {
             _ if self.missing.holes == 0 => Ok(()),
             FillError { rmse: Some(rmse), .. } => {

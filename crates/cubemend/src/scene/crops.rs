@@ -20,8 +20,8 @@ struct Cell {
 impl Scene {
     /// About how many of its pixels a model is fitted on.
     pub fn sample_pixels(&self, run: &Run) -> usize {
-        let shape = self.header().shape;
-        memory::sample_pixels(shape, run.options.recipe.memory).min(shape.pixels())
+        let (shape, recipe) = (self.header().shape, &run.options.recipe);
+        memory::sample_pixels(shape, recipe.memory, &recipe.solver).min(shape.pixels())
     }
 
     /// The whole scene if it has no more pixels than that, else crops from all over it.

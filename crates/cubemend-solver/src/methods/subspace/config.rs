@@ -38,7 +38,10 @@ pub(crate) struct NetworkConfig {
     pub weight: f32,
     /// Adam's learning rate at its highest.
     pub peak_rate: f32,
+    /// If they are given, training does not stop early.
     pub steps: Auto<usize>,
+    /// Whether it is the inpainter, and not the small corrector.
+    pub is_large: bool,
 }
 
 impl Default for Config {
@@ -55,7 +58,12 @@ impl Default for Config {
             prior: Prior::Network,
             svt_weight: 0.01,
             ignored: Faults::default(),
-            network: NetworkConfig { weight: 1.0, peak_rate: 0.005, steps: Auto::FromData },
+            network: NetworkConfig {
+                weight: 1.0,
+                peak_rate: 0.005,
+                steps: Auto::FromData,
+                is_large: false,
+            },
         }
     }
 }

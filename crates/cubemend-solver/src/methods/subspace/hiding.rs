@@ -3,7 +3,7 @@
 //! What a fill does on hidden samples can be checked, with no clean cube. That trains the network,
 //! and tells the user how far to trust the result.
 
-use cubemend_cube::{Observation, Shape};
+use cubemend_cube::{Observation, Shape, Window};
 use rand::RngExt;
 
 use crate::context::Rng;
@@ -86,6 +86,55 @@ impl<'a> Holes<'a> {
         hidden
     }
 
+    /// For each pixel of a square of this `side`, whether to hide it. These are views of the real holes,
+    /// which do not touch each other, so that they are as wide as the real ones.
+    pub fn window(&self, side: usize, rng: &mut Rng) -> Vec<bool> {
+        /// Views are added until this share is hidden, or so many have been tried.
+        const SHARE: f32 = 0.2;
+        const TRIES: usize = 32;
+        let (mut hidden, mut count) = (vec![false; side * side], 0);
+        for _ in 0..TRIES {
+            let (source, holes) = &self.sources[rng.random_range(0..self.sources.len())];
+            let (cols, inside) = (source.shape.cols, holes[rng.random_range(0..holes.len())]);
+            let [top, left] =
+                [(inside / cols, source.shape.rows), (inside % cols, cols)].map(|(at, len)| {
+                    at.saturating_sub(rng.random_range(0..side)).min(len.saturating_sub(side))
+                });
+            let mut view = Vec::new();
+            for row in 0..side {
+                let start = (top + row) * cols + left;
+                let end = start + side.min(cols);
+                let in_row = holes[holes.partition_point(|&it| it < start)..]
+                    .iter()
+                    .take_while(|&&it| it < end);
+                view.extend(in_row.map(|pixel| row * side + pixel - start));
+            }
+            if !view.iter().any(|&at| touches(&hidden, side, at)) {
+                view.iter().for_each(|&at| hidden[at] = true);
+                count += view.len();
+            }
+            if count as f32 >= SHARE * hidden.len() as f32 {
+                break;
+            }
+        }
+        hidden
+    }
+
+    /// Whether over a tenth of the holes' pixels lie more than two pixels from their edge.
+    pub fn are_wide(&self) -> bool {
+        let (mut deep, mut all) = (0, 0);
+        for (source, holes) in &self.sources {
+            let cols = source.shape.cols;
+            let is_deep = |&&pixel: &&usize| {
+                let own = Window { row: pixel / cols, col: pixel % cols, rows: 1, cols: 1 };
+                let mut around = own.grown(2, source.shape.window()).positions();
+                around.all(|(row, col)| holes.binary_search(&(row * cols + col)).is_ok())
+            };
+            (deep, all) = (deep + holes.iter().filter(is_deep).count(), all + holes.len());
+        }
+        10 * deep > all
+    }
+
     /// Lays shifted copies of the holes over an image of `rows` × `cols`. `hide` is given a pixel
     /// and the bands that it is to lose, and says what share of the pixel that hid.
     pub fn overlay(
@@ -112,6 +161,12 @@ impl<'a> Holes<'a> {
             }
         }
     }
+}
+
+/// Whether the pixel `at` of a square of this `side`, or one of its eight neighbours, is `marked`.
+pub(super) fn touches(marked: &[bool], side: usize, at: usize) -> bool {
+    let around = |middle: usize| middle.saturating_sub(1)..side.min(middle + 2);
+    around(at / side).any(|row| marked[row * side..][around(at % side)].contains(&true))
 }
 
 /// Whether the holes are dense but not clustered: a hole's neighbour is then hardly more often a

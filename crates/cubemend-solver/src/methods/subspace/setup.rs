@@ -1,6 +1,7 @@
 //! The loop, made ready for one stack of eigenimages.
 
-use cubemend_compute::{DataTerm, NlBayes};
+use burn::tensor::Tensor;
+use cubemend_compute::{DataTerm, Device, NlBayes};
 
 use super::config::Config;
 use super::first_guess::FirstGuess;
@@ -26,8 +27,19 @@ impl Setup {
         context: Context,
     ) -> Result<Self> {
         let x = FirstGuess { sparse: config.sparse, atoms }.of(images, context)?;
+        Ok(Self::starting_at(x, images, atoms, config, context.device))
+    }
+
+    /// The same from the first guess `x`.
+    pub fn starting_at(
+        x: Tensor<3>,
+        images: &Eigenimages,
+        atoms: Option<&Atoms>,
+        config: &Config,
+        device: &Device,
+    ) -> Self {
         let ([_, rows, cols], weight) = (x.dims(), config.sparse.weight);
-        let coder = SpatialCoder::new(config.sparse, &images.weight, atoms, context.device);
+        let coder = SpatialCoder::new(config.sparse, &images.weight, atoms, device);
         let sparse: Box<dyn Step> =
             if config.is_non_local && weight > 0.0 && NlBayes::suits(rows, cols) {
                 Box::new(NonLocalCoder::new(coder, images.seen(), weight))
@@ -42,6 +54,6 @@ impl Setup {
         // At a fixed point the multipliers balance the data's pull. Starting them so saves most of
         // the iterations.
         let multiplier = (data.observed.clone() - x.clone()) * data.weight.clone() * data.gamma;
-        Ok(Self { state: config.admm.start(x, multiplier), data, sparse })
+        Self { state: config.admm.start(x, multiplier), data, sparse }
     }
 }

@@ -13,7 +13,7 @@ use super::uncertainty::Calibration;
 use crate::admm::Residuals;
 use crate::context::Context;
 use crate::error::Result;
-use crate::findings::FillError;
+use crate::findings::{FillError, NetworkOutcome};
 use crate::sensor::{self, Sensor};
 use crate::settings::{Dictionary, Faults};
 use crate::spectral::{
@@ -101,8 +101,8 @@ impl Subspace {
         Ok((Self { calibration: Some(calibration), ..solver }, error))
     }
 
-    pub fn has_network(&self) -> bool {
-        self.net.is_some()
+    pub fn network(&self) -> Option<NetworkOutcome> {
+        self.net.as_ref().map(|net| net.outcome)
     }
 
     /// Samples that are sound keep the share `kept_noise` of their noise.
@@ -139,13 +139,14 @@ impl Subspace {
         let Setup { state, data, mut sparse } =
             Setup::new(images, self.atoms.as_ref(), config, context)?;
         context.part(0.0..0.2).done()?;
+        let net = self.net.as_ref().filter(|net| net.outcome.used);
         // One dictionary for all patches fills holes by the spline, as the first guess does.
-        let guess = (config.is_non_local || self.net.is_some()).then(|| state.x.clone());
-        let net: Option<(_, Tensor<3>)> = self.net.as_ref().map(|net| (net, 1.0 - images.seen()));
+        let guess = (config.is_non_local || net.is_some()).then(|| state.x.clone());
+        let net: Option<(_, Tensor<3>)> = net.map(|net| (net, 1.0 - images.seen()));
         let low_rank = SceneSvt::new(self.spectral.variances.clone(), config.svt_weight);
         let mut prior: Box<dyn Step> = match net {
             Some((net, holes)) if total(holes.clone(), context.device)? > 0.0 => {
-                Box::new((net.step(holes, config.network.weight), low_rank))
+                Box::new((net.step(images.scores.clone(), holes, config.network.weight), low_rank))
             }
             _ if config.prior == Prior::None => Box::new(NoPrior),
             _ => Box::new(low_rank),

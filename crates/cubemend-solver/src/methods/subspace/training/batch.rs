@@ -1,4 +1,4 @@
-//! What the net sees in one training step.
+//! What the corrector sees in one training step.
 
 use burn::tensor::Tensor;
 use cubemend_compute::Device;
@@ -6,7 +6,7 @@ use rand::RngExt;
 
 use super::example::{Example, Role};
 use crate::context::Rng;
-use crate::steps::correction::CorrectionNet;
+use crate::steps::corrector::Corrector;
 use crate::tensors::{along, planes_matrix};
 
 /// Many small windows teach more than a few large ones of the same cost.
@@ -44,7 +44,7 @@ impl<'a> Batches<'a> {
         device: &'a Device,
     ) -> Self {
         let rows = |(example, [input, target]): (&Example, &[Tensor<3>; 2])| {
-            let features = CorrectionNet::features(input.clone(), example.holes.clone());
+            let features = Corrector::features(input.clone(), example.holes.clone());
             planes_matrix(Tensor::cat(vec![features, target.clone()], 0)).transpose()
         };
         let pool = Tensor::cat(examples.iter().zip(pairs).map(rows).collect(), 0);

@@ -6,12 +6,13 @@ use cubemend_compute::Device;
 use crate::context::{Context, Rng};
 use crate::error::Result;
 use crate::methods::subspace::config::Config;
+use crate::methods::subspace::first_guess::FirstGuess;
 use crate::methods::subspace::hiding::{Gaps, Holes};
 use crate::methods::subspace::setup::Setup;
 use crate::spectral::Eigenimages;
-use crate::steps::Step;
 use crate::steps::correction::corrected;
 use crate::steps::sparse::Atoms;
+use crate::steps::{NoPrior, Step};
 use crate::tensors::planes_matrix;
 
 /// Pixels are held out in squares of this side, since neighbours give each other away.
@@ -21,8 +22,12 @@ pub(super) struct Example {
     /// The number of the crop that it is made from.
     pub crop: usize,
     setup: Setup,
+    /// The same loop without the net, which shows what the net earns.
+    control: Setup,
     /// 1 where a pixel is hidden, and 0 elsewhere.
     hidden: Tensor<3>,
+    /// 1 where it is hidden and held out.
+    pub held_out: Tensor<3>,
     /// 1 where it is hidden or missing.
     pub holes: Tensor<3>,
     pub pixels: Vec<Role>,
@@ -44,6 +49,11 @@ impl Role {
     }
 }
 
+/// Whether a `pixel` of a crop of so many `cols` is never a target: one block in eight, evenly spread.
+pub(super) fn is_held_out(pixel: usize, cols: usize) -> bool {
+    (3 * (pixel / cols / BLOCK) + pixel % cols / BLOCK).is_multiple_of(8)
+}
+
 /// For each pixel of a crop that has these `gaps`, its role when more `holes` are laid over it.
 pub(super) fn roles(gaps: &Gaps, holes: &Holes, rng: &mut Rng) -> Vec<Role> {
     let role = |lost: &[bool]| if lost.contains(&false) { Role::Seen } else { Role::Missing };
@@ -51,9 +61,7 @@ pub(super) fn roles(gaps: &Gaps, holes: &Holes, rng: &mut Rng) -> Vec<Role> {
     holes.overlay([gaps.shape.rows, cols], rng, |pixel, _| {
         let seen = pixels[pixel] == Role::Seen;
         if seen {
-            // One block in eight, evenly spread.
-            let held_out = (3 * (pixel / cols / BLOCK) + pixel % cols / BLOCK).is_multiple_of(8);
-            pixels[pixel] = if held_out { Role::HeldOut } else { Role::Training };
+            pixels[pixel] = if is_held_out(pixel, cols) { Role::HeldOut } else { Role::Training };
         }
         f32::from(seen)
     });
@@ -61,7 +69,7 @@ pub(super) fn roles(gaps: &Gaps, holes: &Holes, rng: &mut Rng) -> Vec<Role> {
 }
 
 /// One plane of `size` that is 1 where the role of a pixel is `wanted`.
-pub(super) fn mask(
+fn mask(
     pixels: &[Role],
     [rows, cols]: [usize; 2],
     wanted: impl Fn(Role) -> bool,
@@ -82,14 +90,36 @@ impl Example {
         let [_, rows, cols] = images.scores.dims();
         let hidden = mask(&pixels, [rows, cols], Role::is_hidden, context.device);
         let holes = mask(&pixels, [rows, cols], |role| role != Role::Seen, context.device);
+        let held_out = mask(&pixels, [rows, cols], |role| role == Role::HeldOut, context.device);
         // The hidden scores stay in the data term, but with no weight.
         let shown = Eigenimages { weight: images.weight * (1.0 - hidden.clone()), ..images };
-        Ok(Self { crop, setup: Setup::new(&shown, atoms, config, context)?, hidden, holes, pixels })
+        let guess = FirstGuess { sparse: config.sparse, atoms }.of(&shown, context)?;
+        let [setup, control] = [(); 2]
+            .map(|()| Setup::starting_at(guess.clone(), &shown, atoms, config, context.device));
+        Ok(Self { crop, setup, control, hidden, held_out, holes, pixels })
     }
 
     pub fn size(&self) -> [usize; 2] {
         let [_, rows, cols] = self.holes.dims();
         [rows, cols]
+    }
+
+    /// The scores, hidden ones included.
+    pub fn observed(&self) -> &Tensor<3> {
+        &self.setup.data.observed
+    }
+
+    /// Those scores, with no weight where they are hidden.
+    pub fn shown(&self) -> Eigenimages {
+        Eigenimages { scores: self.observed().clone(), weight: self.setup.data.weight.clone() }
+    }
+
+    /// The sum of each eigenimage's squared errors at the held-out pixels: with the net, and then
+    /// without. It is one column.
+    pub fn errors(&self) -> Tensor<2> {
+        let errors = [&self.setup, &self.control]
+            .map(|it| (it.state.x.clone() - self.observed().clone()) * self.held_out.clone());
+        planes_matrix(Tensor::cat(errors.to_vec(), 0)).square().sum_dim(1)
     }
 
     /// What the net is given next, and what it should add to that where pixels are hidden.
@@ -106,11 +136,13 @@ impl Example {
                 Ok(corrected(z, self.0.clone(), self.1, mu))
             }
         }
-        let (Setup { state, data, mut sparse }, mut prior) =
-            (self.setup, Known(correction, config.network.weight));
-        let (state, _) =
-            config.admm.iterate(state, &data, [sparse.as_mut(), &mut prior], context)?;
-        Ok(Self { setup: Setup { state, data, sparse }, ..self })
+        let iterate = |Setup { state, data, mut sparse }, prior: &mut dyn Step| -> Result<Setup> {
+            let (state, _) =
+                config.admm.iterate(state, &data, [sparse.as_mut(), prior], context)?;
+            Ok(Setup { state, data, sparse })
+        };
+        let setup = iterate(self.setup, &mut Known(correction, config.network.weight))?;
+        Ok(Self { setup, control: iterate(self.control, &mut NoPrior)?, ..self })
     }
 }
 
