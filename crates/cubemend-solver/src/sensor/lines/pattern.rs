@@ -61,10 +61,10 @@ impl Pattern {
             let owners: Vec<&Spectra> = owners.collect();
             let mut lines: Vec<Pairs> = each.into_iter().flatten().collect();
             let weighing = Weighing::fit(&lines)?;
-            lines.par_iter_mut().zip(&owners).for_each(|(pairs, crop)| {
-                pairs.weights = weighing.weights(pairs);
-                response.to_usual_level(crop, pairs);
-            });
+            lines
+                .par_iter_mut()
+                .zip(&owners)
+                .for_each(|(pairs, crop)| response.weigh(crop, pairs, &weighing));
             let table: Table = lines.iter().map(|pairs| weighing.table(pairs)).collect();
             let (covariances, samples) = step_covariances(&lines);
             let (sizes, lone_lines) = Default::default();
@@ -98,8 +98,7 @@ impl Pattern {
     /// The sums over the pairs of pixels whose first lies within the `own` rows and columns of `spectra`.
     pub fn table(&self, spectra: &Spectra, own: [usize; 2]) -> Table {
         let sum = |mut pairs: Pairs| {
-            pairs.weights = self.weighing.weights(&pairs);
-            self.response.to_usual_level(spectra, &mut pairs);
+            self.response.weigh(spectra, &mut pairs, &self.weighing);
             self.weighing.table(&pairs)
         };
         self.response.map_pairs(spectra, self.direction, own, sum).into_iter().collect()

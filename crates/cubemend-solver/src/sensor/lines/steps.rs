@@ -141,12 +141,18 @@ impl Response {
         levels
     }
 
-    /// Makes the steps of weighed `pairs` those that their stripes would give at each band's usual level.
+    /// Weighs the `pairs`, and makes their steps those that their stripes would give at each band's usual level.
     ///
     /// All are divided by one response, their mean. To divide each by its own would bend mixtures of
     /// spectra, and spread the scene over the components that tell most of the stripes.
-    pub fn to_usual_level(&self, spectra: &Spectra, pairs: &mut Pairs) {
+    pub fn weigh(&self, spectra: &Spectra, pairs: &mut Pairs, weighing: &Weighing) {
         let (bands, levels) = (self.sizes.len(), self.levels(spectra, pairs));
+        let usual: Vec<f32> =
+            (0..bands).map(|band| self.at(band, self.sizes[band]).recip()).collect();
+        let dark: f32 = (0..bands).map(|band| self.at(band, 0.0) * usual[band]).sum();
+        let responses =
+            levels.chunks_exact(bands).map(|it| dark + self.gain_share * dot(it, &usual));
+        pairs.weights = weighing.weights(pairs, &responses.collect::<Vec<_>>());
         let (mean_level, mean_step) = (pairs.mean(&levels), pairs.mean(&pairs.steps));
         let (scales, slopes): (Vec<f32>, Vec<f32>) = (0..bands)
             .map(|band| {
@@ -228,22 +234,23 @@ impl Weighing {
         features.into_iter().map(|it| std::array::from_fn(|row| dot(&rows[row], &it))).collect()
     }
 
-    /// Each pair counts by the inverse of how far its step is from those beside it, and from the mean.
-    pub fn weights(&self, pairs: &Pairs) -> Vec<f32> {
+    /// Each pair counts by the inverse of how far its step is from those beside it, and from what the mean
+    /// stripe would give it. That grows with its `responses`.
+    fn weights(&self, pairs: &Pairs, responses: &[f32]) -> Vec<f32> {
         const ROUNDS: usize = 2;
         let features = self.whiten(pairs.features());
         let roughness = roughness(&features);
         let mut weights: Vec<f32> =
             roughness.iter().map(|it| (it + self.flattest).recip()).collect();
         for _ in 0..ROUNDS {
-            let (mut mean, total) = ([0.0; FEATURES], weights.iter().sum::<f32>());
+            let (mut mean, total) = ([0.0; FEATURES], dot(&weights, responses).max(1e-30));
             features
                 .iter()
                 .zip(&weights)
                 .for_each(|(it, weight)| add_scaled(&mut mean, weight / total, it));
-            for ((weight, own), roughness) in weights.iter_mut().zip(&features).zip(&roughness) {
-                *weight =
-                    (distance(own, &mean) + roughness / 2.0 + self.flattest).recip().max(1e-30);
+            for (at, weight) in weights.iter_mut().enumerate() {
+                let misfit = distance(&features[at], &mean.map(|it| it * responses[at]));
+                *weight = (misfit + roughness[at] / 2.0 + self.flattest).recip().max(1e-30);
             }
         }
         weights
