@@ -90,3 +90,17 @@ fn stripes_go_from_the_lines_that_no_crop_meets() {
         assert!(left.abs() < 0.4 * NOISE, "column {col} is off by {left}");
     }
 }
+
+#[test]
+fn detect_takes_no_stripe_for_outliers_where_no_crop_meets_it() {
+    // The ground is too rough for the stripes to be faulty lines.
+    let given = edited(&noisy(&scene(Shape::new(64, 900, 16))), |row, col, band, value| {
+        let ground =
+            60.0 * NOISE * ((row * row * 7 + col * col * 3 + row * col) % 11) as f32 / 11.0;
+        value + ground + 9.0 * NOISE * f32::from(band == 4 && col % 53 == 20)
+    });
+    let folder = Folder::with(&given);
+    folder.inpaint("in.npy -o out.npy --detect --memory 24M --denoiser soft --report out.json");
+    let defects = &folder.json("out.json")["defects"];
+    assert!(defects["elements"] == 0 && defects["samples"].as_u64().unwrap() < 20, "{defects}");
+}

@@ -14,7 +14,7 @@ use crate::repair::Changes;
 use crate::repair::overview::{Means, Overview};
 use crate::report::Account;
 use crate::run::Run;
-use crate::scene::{Scene, Units};
+use crate::scene::{Scene, Units, line_sums};
 use crate::{Options, Report, Result, Sample, repair};
 
 /// What holds for a whole scene.
@@ -71,9 +71,8 @@ impl SceneModel {
             let run = Run::new(options);
             let (scene, _) = self.survey(chunk, &run)?;
             let own = Shape { rows, cols, ..scene.header().shape };
-            let lines = self
-                .has_unseen_stripes()
-                .then(|| repair::line_sums(&scene, own, &self.model, &run));
+            let lines =
+                self.has_unseen_stripes().then(|| line_sums(&scene, own, &self.model, &run));
             let means =
                 self.outline.overview_factor.map(|factor| Means::of(&scene, own, factor, &run));
             let sums =

@@ -12,7 +12,6 @@ mod pipeline;
 mod plan;
 mod shared;
 mod state;
-mod stripes;
 mod tally;
 mod tiling;
 
@@ -31,12 +30,11 @@ use plan::Plan;
 pub(crate) use shared::SharedModel;
 use state::StoredTiles;
 pub(crate) use state::{History, StateFile};
-pub(crate) use stripes::line_sums;
 pub(crate) use tally::Tally;
 use tiling::Tiling;
 
 use crate::run::Run;
-use crate::scene::Scene;
+use crate::scene::{Scene, complete_stripes};
 use crate::{Error, ErrorKind, Result, Stage};
 
 /// A repaired scene.
@@ -119,9 +117,7 @@ pub(crate) fn nothing_observed() -> Error {
 
 fn fit_to_scene(scene: &Scene, engine: &mut Engine, run: &Run) -> Result<Model> {
     let mut model = fit(slice::from_ref(scene), engine, run)?;
-    if model.seeks_stripes() && scene.header().shape.pixels() > scene.sample_pixels(run) {
-        model.refit_stripes(&stripes::line_sums(scene, scene.header().shape, &model, run)?);
-    }
+    complete_stripes(scene, &mut model, run)?;
     Ok(model)
 }
 

@@ -7,9 +7,9 @@ use cubemend_solver::Model;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::engine::Engine;
-use super::{fit_to_crops, nothing_observed, stripes};
+use super::{fit_to_crops, nothing_observed};
 use crate::run::Run;
-use crate::scene::{Input, Scene, Standard, memory};
+use crate::scene::{Input, Scene, Standard, line_sums, memory};
 use crate::{Error, ErrorKind, Result, Stage};
 
 /// In a batch too large for a whole crop of each scene, crops shrink down to this side.
@@ -102,7 +102,7 @@ impl SharedModel {
         let mut model = self.model.clone();
         let is_seen_whole = |it: &Member| it.origin == scene.origin() && it.is_seen_whole;
         if model.seeks_stripes() && !self.members.iter().any(is_seen_whole) {
-            model.refit_stripes(&stripes::line_sums(scene, scene.header().shape, &model, run)?);
+            model.refit_stripes(&line_sums(scene, scene.header().shape, &model, run)?);
         }
         Ok(model)
     }

@@ -8,10 +8,10 @@ use cubemend_cube::{Observation, Shape, Window};
 use cubemend_solver::{Ablation, Method, Model, Settings};
 
 use super::defects::{Defects, Pixels};
-use super::input::Input;
 use super::pass::{WINDOW_SAMPLES, pass};
 use super::survey::Survey;
 use super::units::Units;
+use super::{Scene, complete_stripes};
 use crate::run::Run;
 use crate::{Result, Stage};
 
@@ -27,19 +27,13 @@ pub(super) fn surveyed(survey: &Survey, lines: Lines) -> Defects {
     }
 }
 
-/// The faulty pixels and samples of `input`, which lacks its faulty lines already.
+/// The faulty pixels and samples of `scene`, which lacks its faulty lines already.
 ///
-/// Samples are held against the sensor model of the `crops`. If that seeks no outliers, they are
-/// held against their neighbours, as whole pixels always are.
-pub(super) fn spots(
-    input: &Input,
-    crops: &[Observation],
-    run: &Run,
-) -> Result<(Pixels, Vec<Vec<u32>>)> {
+/// Samples are held against the sensor model. If that seeks no outliers, they are held against their
+/// neighbours, as whole pixels always are.
+pub(super) fn spots(scene: &Scene, run: &Run) -> Result<(Pixels, Vec<Vec<u32>>)> {
+    let (input, model) = (&scene.input, sensor_model(scene, run)?);
     let (shape, bands, units) = (input.header().shape, input.bands.len(), Units::of(input));
-    // On the CPU, what counts as missing does not depend on the device of the repair.
-    let device = Device::cpu();
-    let model = sensor_model(crops, bands, &device, run)?;
     let examine = |block: Window| {
         let window = block.grown(1, shape.window());
         let mut cube = input.read(window)?.cube;
@@ -69,12 +63,9 @@ pub(super) fn spots(
     Ok((pixels, samples))
 }
 
-fn sensor_model(
-    crops: &[Observation],
-    bands: usize,
-    device: &Device,
-    run: &Run,
-) -> Result<Option<Model>> {
+fn sensor_model(scene: &Scene, run: &Run) -> Result<Option<Model>> {
+    // On the CPU, what counts as missing does not depend on the device of the repair.
+    let (crops, device) = (scene.crops(run)?, Device::cpu());
     // It repairs nothing, so the cheapest method will do.
     let (method, ablation) = (Method::LrsPnp, Some(Ablation::Sparse));
     let settings = Settings {
@@ -83,11 +74,19 @@ fn sensor_model(
         ignore: run.options.recipe.solver.ignore,
         ..Settings::default()
     };
-    let positions: Vec<f64> = (0..bands).map(|band| band as f64).collect();
-    match Model::fit(crops, &positions, &settings, device, &run.monitor(Stage::Detect, 0, 1)) {
-        Err(cubemend_solver::Error::NothingObserved) => Ok(None),
-        fitted => Ok(Some(fitted?).filter(Model::seeks_outliers)),
+    let positions: Vec<f64> = (0..scene.input.bands.len()).map(|band| band as f64).collect();
+    let monitor = run.monitor(Stage::Detect, 0, 1);
+    let mut model = match Model::fit(&crops, &positions, &settings, &device, &monitor) {
+        Err(cubemend_solver::Error::NothingObserved) => return Ok(None),
+        fitted => fitted?,
+    };
+    drop(crops);
+    if !model.seeks_outliers() {
+        return Ok(None);
     }
+    // A stripe that no crop meets would pass for a line of outliers.
+    complete_stripes(scene, &mut model, run)?;
+    Ok(Some(model))
 }
 
 /// Blocks of about equal size, since each is the measure of what is usual in it.

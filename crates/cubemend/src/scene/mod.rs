@@ -20,6 +20,7 @@ mod pass;
 mod sample;
 mod scaling;
 mod standard;
+mod stripes;
 mod survey;
 mod units;
 
@@ -36,6 +37,7 @@ use output::Output;
 pub(crate) use pass::{pass, strips};
 pub(crate) use scaling::Scaling;
 pub(crate) use standard::Standard;
+pub(crate) use stripes::{complete_stripes, line_sums};
 pub(crate) use survey::Pixel;
 use survey::Survey;
 pub(crate) use units::Units;
@@ -103,8 +105,7 @@ impl Scene {
         }
         input.defects = Some(detect::surveyed(&survey, probes.faults()));
         let scene = Self::new(input, survey, &declared, DefectCounts::default(), run)?;
-        let crops = scene.crops(run)?;
-        let (pixels, samples) = detect::spots(&scene.input, &crops, run)?;
+        let (pixels, samples) = detect::spots(&scene, run)?;
         let mut input = scene.input;
         input.defects = input.defects.map(|known| Defects { pixels, samples, ..known });
         let counts = input.defects.as_ref().map(Defects::counts).unwrap_or_default();

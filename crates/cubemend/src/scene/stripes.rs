@@ -3,8 +3,8 @@
 use cubemend_cube::{Shape, Window};
 use cubemend_solver::{LineSums, Model};
 
+use super::{Scene, pass};
 use crate::run::Run;
-use crate::scene::{Scene, pass};
 use crate::{Result, Stage};
 
 /// A block has at most about this many samples, and this side. Its lines are then long enough to tell
@@ -13,6 +13,15 @@ const BLOCK_SAMPLES: usize = 2 << 20;
 const LONGEST_SIDE: usize = 256;
 /// Blocks that lie side by side are read together, up to this many bytes of them.
 const READ_BYTES: usize = 16 << 20;
+
+/// Fits the stripes of `model` to all lines of `scene`, if its crops were less than that.
+pub(crate) fn complete_stripes(scene: &Scene, model: &mut Model, run: &Run) -> Result<()> {
+    let shape = scene.header().shape;
+    if model.seeks_stripes() && shape.pixels() > scene.sample_pixels(run) {
+        model.refit_stripes(&line_sums(scene, shape, model, run)?);
+    }
+    Ok(())
+}
 
 /// The sums of the first rows and columns of `scene`, as many as `own` has.
 pub(crate) fn line_sums(scene: &Scene, own: Shape, model: &Model, run: &Run) -> Result<LineSums> {
