@@ -92,15 +92,18 @@ fn stripes_go_from_the_lines_that_no_crop_meets() {
 }
 
 #[test]
-fn detect_takes_no_stripe_for_outliers_where_no_crop_meets_it() {
-    // The ground is too rough for the stripes to be faulty lines.
-    let given = edited(&noisy(&scene(Shape::new(64, 900, 16))), |row, col, band, value| {
-        let ground =
-            60.0 * NOISE * ((row * row * 7 + col * col * 3 + row * col) % 11) as f32 / 11.0;
-        value + ground + 9.0 * NOISE * f32::from(band == 4 && col % 53 == 20)
+fn detect_finds_spikes_among_stripes_that_no_crop_meets() {
+    let shape = Shape::new(64, 900, 16);
+    let given = edited(&noisy(&scene(shape)), |row, col, band, value| {
+        let scatter = |a: usize, b: usize| ((a * a * 7 + b * b * 3 + a * b) % 101) as f32 / 101.0;
+        // The ground is too rough for the stripes to be faulty lines.
+        let (ground, stripe) = (100.0 * scatter(row, col), 12.0 * scatter(col, band + 50));
+        value + NOISE * (ground + stripe + 14.0 * f32::from(is_spike(row, col, band)))
     });
     let folder = Folder::with(&given);
     folder.inpaint("in.npy -o out.npy --detect --memory 24M --denoiser soft --report out.json");
     let defects = &folder.json("out.json")["defects"];
-    assert!(defects["elements"] == 0 && defects["samples"].as_u64().unwrap() < 20, "{defects}");
+    let spikes = shape.window().positions().filter(|&(row, col)| is_spike(row, col, 15)).count();
+    let found = defects["samples"].as_u64().unwrap() as usize;
+    assert!(found.abs_diff(spikes) <= spikes / 10, "{spikes} spikes, but {defects}");
 }
