@@ -92,7 +92,7 @@ mod tests {
             }
         });
         for step in [1, 3] {
-            let mut totals = Totals::new(shape, step);
+            let mut totals = Totals::new(shape, step, vec![1.0]);
             totals.add(&block);
             assert_eq!(totals.measures(), [Measure::Error, Measure::Change]);
             let holds = |measure, taken: &[Window], part: Window| {
@@ -106,5 +106,27 @@ mod tests {
             holds(Measure::Error, &[first], sea);
             assert_eq!(worst(&totals, 200, Measure::Error, &[first]), None);
         }
+    }
+
+    #[test]
+    fn removed_noise_does_not_draw_a_crop_away_from_larger_changes() {
+        let (shape, noise) = (Shape::new(90, 90, 2), [70.0, 5.0]);
+        let land = Window::spanning(0..30, 0..30);
+        // The sea loses all its noise. The land loses little, but for a few pixels in one band.
+        let block = Block::from_fn(shape, |row, col, band| {
+            let removed = match land.index_of(row, col) {
+                None => noise[band],
+                Some(_) if (row % 10, col % 10, band) == (5, 5, 1) => -8.0 * noise[band],
+                Some(_) => 0.3 * noise[band],
+            };
+            (removed, 1.0, 0)
+        });
+        let crop = |noise: [f32; 2]| {
+            let mut totals = Totals::new(shape, 2, noise.to_vec());
+            totals.add(&block);
+            worst(&totals, 30, Measure::Change, &[]).unwrap()
+        };
+        assert_eq!(crop(noise), land);
+        assert_eq!(crop([0.0; 2]).overlap(land), None, "without a noise level, all of it counts");
     }
 }

@@ -62,6 +62,12 @@ impl Facts {
         }
     }
 
+    /// The noise of each of `bands` in the units of a block, or zero where the report has none.
+    pub fn noise(&self, bands: usize) -> Vec<f32> {
+        let stored = |band: usize| self.report["noise"][band].as_f64().unwrap_or(0.0);
+        (0..bands).map(|band| (stored(band) * self.scale) as f32).collect()
+    }
+
     /// The stripes that the report names. Some methods do not look for any.
     pub fn stripes(&self) -> Vec<Stripes> {
         Vec::deserialize(&self.report["sensor"]["stripes"]).unwrap_or_default()
@@ -92,4 +98,26 @@ fn with_fewer_residuals(mut report: Value) -> Value {
 
 fn shortened(text: &str, length: usize) -> String {
     text.chars().take(length).chain(text.chars().nth(length).map(|_| '…')).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use cubemend_cube::Shape;
+    use serde_json::json;
+
+    use super::*;
+
+    #[test]
+    fn the_noise_is_scaled_like_the_samples() {
+        let scene = Scene {
+            shape: Shape::new(4, 4, 3),
+            metadata: Metadata::default(),
+            observed_bands: vec![0, 1, 2],
+            scale: 0.25,
+            origins: vec![1000.0; 3],
+        };
+        let noise = |report| Facts::new(&scene, Account { report, summary: Vec::new() }).noise(3);
+        assert_eq!(noise(json!({ "noise": [8.0, null, 2.0] })), [2.0, 0.0, 0.5]);
+        assert_eq!(noise(json!({})), [0.0; 3]);
+    }
 }

@@ -126,7 +126,8 @@ impl Survey {
         listed: usize,
     ) -> Result<Self, R::Error> {
         let (scene, shape) = (repair.scene(), repair.scene().shape);
-        let (mut totals, mut largest) = (Totals::new(shape, step), Largest::new(listed));
+        let mut totals = Totals::new(shape, step, facts.noise(shape.bands));
+        let mut largest = Largest::new(listed);
         let mut lines = LineSums::within(room / 100 * PROFILES_PERCENT, shape, &facts.stripes());
         repair.read(&scene.strips(shape.window()), |block| {
             totals.add(&block);
