@@ -27,11 +27,10 @@ impl Model {
     }
 
     /// About the most memory that it takes to estimate the stripes of a scene of this `shape`: some
-    /// matrices of bands × lines.
-    pub fn bytes_for_stripes(&self, shape: Shape) -> u64 {
+    /// matrices of bands × lines, for one direction at a time.
+    pub fn bytes_for_stripes(shape: Shape) -> u64 {
         const MATRICES: usize = 12;
-        let numbers = MATRICES * shape.bands * (shape.rows + shape.cols);
-        if self.seeks_stripes() { (numbers * size_of::<f64>()) as u64 } else { 0 }
+        (MATRICES * shape.bands * shape.rows.max(shape.cols) * size_of::<f64>()) as u64
     }
 
     /// About the most memory that [`repair`](Self::repair) needs for each pixel of a tile, besides

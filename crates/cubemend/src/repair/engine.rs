@@ -19,8 +19,9 @@ use crate::{Effort, ErrorKind, Result, Stage};
 /// cost a lost one only as many quick failures.
 const HALVINGS: u32 = 2;
 
-/// Two CPU cores repair this many samples in a few seconds, which a GPU needs to compile its shaders.
-const FEWEST_FOR_A_GPU: usize = 1 << 23;
+/// By `cargo xtask roofline`, a large card saves two cores a few seconds on this many pixels, which it
+/// needs to compile its shaders. The bands hardly count, since their algebra stays on the host.
+const FEWEST_FOR_A_GPU: usize = 1 << 20;
 
 /// The flags of what a repair changed in each sample, and its history.
 type Changed = (Vec<u8>, History);
@@ -40,7 +41,7 @@ impl<'a> Engine<'a> {
 
     /// For a whole scene, which may be too small to repay a GPU's start.
     pub fn for_scene(shape: Shape, run: &'a Run<'a>) -> Result<Self> {
-        let choice = choose(run.options.device, shape.samples(), &run.options.recipe.solver);
+        let choice = choose(run.options.device, shape.pixels(), &run.options.recipe.solver);
         Ok(Self::on(Device::open(choice)?, run))
     }
 
@@ -152,9 +153,9 @@ fn on_cpu(
     Ok((changes, history))
 }
 
-fn choose(wish: DeviceChoice, samples: usize, settings: &Settings) -> DeviceChoice {
+fn choose(wish: DeviceChoice, pixels: usize, settings: &Settings) -> DeviceChoice {
     let is_small =
-        samples < FEWEST_FOR_A_GPU && Model::is_quick(settings) && settings.effort != Effort::Best;
+        pixels < FEWEST_FOR_A_GPU && Model::is_quick(settings) && settings.effort != Effort::Best;
     if wish == DeviceChoice::Auto && is_small { DeviceChoice::Cpu } else { wish }
 }
 
@@ -222,11 +223,11 @@ mod tests {
         use DeviceChoice::{Auto, Cpu, Gpu};
         let default = Settings::default();
         let published = Settings { preset: crate::Preset::Paper, ..Settings::default() };
-        assert_eq!(choose(Auto, 100 * 100 * 200, &default), Cpu);
-        assert_eq!(choose(Auto, 500 * 500 * 200, &default), Auto);
-        assert_eq!(choose(Auto, 36 * 36 * 128, &published), Auto);
+        assert_eq!(choose(Auto, 500 * 500, &default), Cpu);
+        assert_eq!(choose(Auto, 1242 * 1280, &default), Auto);
+        assert_eq!(choose(Auto, 36 * 36, &published), Auto);
         assert_eq!(
-            choose(Auto, 36 * 36 * 128, &Settings { effort: Effort::Best, ..Settings::default() }),
+            choose(Auto, 36 * 36, &Settings { effort: Effort::Best, ..Settings::default() }),
             Auto
         );
         assert_eq!(choose(Gpu, 1, &default), Gpu);

@@ -48,7 +48,7 @@ impl Plan {
         let tiles_at_once = (room / tiling.largest_window()).clamp(1, rayon::current_num_threads());
 
         let to_fit = memory::fit_bytes(scene.sample_pixels(run), shape, &run.options.recipe.solver)
-            + model.bytes_for_stripes(shape);
+            + Model::bytes_for_stripes(shape);
         let needed = fixed + to_fit.max(tiling.largest_window() as u64 * per_pixel);
         if needed > memory {
             run.warn(format!("the memory limit is too low to keep; expect {} MiB", needed >> 20));

@@ -27,8 +27,9 @@ pub(crate) fn fit_bytes(pixels: usize, shape: Shape, settings: &Settings) -> u64
 
 /// How many pixels the model is fitted on: all that it wants, or as many crops as `memory` allows.
 pub(crate) fn sample_pixels(shape: Shape, memory: u64, settings: &Settings) -> usize {
+    let taken = fixed_bytes(shape) + Model::bytes_for_stripes(shape);
     // To save about as little as the program takes anyway is not worth a worse model.
-    let room = memory.saturating_sub(fixed_bytes(shape)).max(LEAST_FOR_A_FIT);
+    let room = memory.saturating_sub(taken).max(LEAST_FOR_A_FIT);
     let crop = Model::CROP_SIDE.pow(2);
     let largest = |settings: &Settings| {
         let mut sizes = (2 * crop..=Model::wanted_pixels(settings)).rev().step_by(crop);
@@ -43,7 +44,7 @@ fn only_many_bands_or_little_memory_shrink_the_sample() {
     let pixels = |bands, mebibytes: u64| {
         sample_pixels(Shape::new(900, 900, bands), mebibytes << 20, &Settings::default())
     };
-    for (bands, mebibytes) in [(100, 1), (224, 400), (425, 1024), (2048, 3072)] {
+    for (bands, mebibytes) in [(100, 1), (224, 400), (425, 1024), (2048, 4096)] {
         assert_eq!(pixels(bands, mebibytes), 32_768, "{bands} bands");
     }
     assert_eq!([pixels(285, 400), pixels(2048, 1)], [6 * 4096, 2 * 4096]);

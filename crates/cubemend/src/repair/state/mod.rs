@@ -86,6 +86,8 @@ impl StateFile {
         };
         let other_release = (preamble.release != RELEASE).then(|| printable(&preamble.release));
         if let Some(release) = &other_release {
+            // Its `--device auto` may have chosen otherwise, and the result differs anyway.
+            preamble.identity.device.clone_from(&identity.device);
             // It may not have read all the metadata that this one does.
             preamble.identity.input.complete_from(identity.input.clone());
             if preamble.identity.input != identity.input {
