@@ -84,7 +84,7 @@ fn sensor_model(scene: &Scene, run: &Run) -> Result<Option<Model>> {
     if !model.seeks_outliers() {
         return Ok(None);
     }
-    // A stripe that no crop meets would pass for a line of outliers.
+    // Stripes that no crop meets would hide the spikes among them.
     complete_stripes(scene, &mut model, run)?;
     Ok(Some(model))
 }
